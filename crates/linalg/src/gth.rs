@@ -1,0 +1,136 @@
+//! Elimination without subtraction. A pivot is the sum of what is left of its row, never an updated diagonal, so every
+//! entry of a result has a small relative error, however small the entry is.
+
+use crate::{Matrix, View, add_product, closed_classes, product};
+
+/// Below this size plain loops beat the recursion into matrix products.
+const BLOCK: usize = 32;
+
+/// Solves `(diag(exit + off-diagonal row sums of rates) - offdiag(rates)) X = right`. Every input is nonnegative, and
+/// the diagonal of `rates` is not read. `None` if some state cannot reach an exit.
+pub fn gth_solve(rates: View, exit: &[f64], right: View) -> Option<Matrix> {
+    let size = rates.nrows();
+    if size <= BLOCK {
+        return Some(product(small_inverse(rates, exit)?.as_ref(), right));
+    }
+    let (first, second, columns) = (size / 2, size - size / 2, right.ncols());
+    let (inside, across, back, rest) = rates.split_at(first, first);
+
+    // Censor the first half: where it is left for, and what it collects on the way.
+    let leaving: Vec<f64> = (0..first).map(|i| exit[i] + across.row(i).iter().sum::<f64>()).collect();
+    let mut wanted = Matrix::zeros(first, second + 1 + columns);
+    wanted.subcols_mut(0, second).copy_from(across);
+    wanted.col_as_slice_mut(second).copy_from_slice(&exit[..first]);
+    wanted.subcols_mut(second + 1, columns).copy_from(right.subrows(0, first));
+    let through = gth_solve(inside, &leaving, wanted.as_ref())?;
+
+    let mut reduced = Matrix::zeros(second, second + 1 + columns);
+    reduced.subcols_mut(0, second).copy_from(rest);
+    reduced.col_as_slice_mut(second).copy_from_slice(&exit[first..]);
+    reduced.subcols_mut(second + 1, columns).copy_from(right.subrows(first, second));
+    add_product(reduced.as_mut(), back, through.as_ref());
+    let lower =
+        gth_solve(reduced.subcols(0, second), reduced.col_as_slice(second), reduced.subcols(second + 1, columns))?;
+
+    let mut solution = Matrix::zeros(size, columns);
+    solution.subrows_mut(0, first).copy_from(through.subcols(second + 1, columns));
+    add_product(solution.subrows_mut(0, first), through.subcols(0, second), lower.as_ref());
+    solution.subrows_mut(first, second).copy_from(&lower);
+    Some(solution)
+}
+
+/// The inverse of the matrix of [`gth_solve`], by Gauss-Jordan elimination on rows laid out as `[rates, exit, I]`.
+fn small_inverse(rates: View, exit: &[f64]) -> Option<Matrix> {
+    let size = rates.nrows();
+    let width = 2 * size + 1;
+    let mut rows = vec![0.0; size * width];
+    for (i, row) in rows.chunks_mut(width).enumerate() {
+        (0..size).filter(|&j| j != i).for_each(|j| row[j] = rates[(i, j)]);
+        row[size] = exit[i];
+        row[size + 1 + i] = 1.0;
+    }
+    let mut scaled = vec![0.0; width];
+    for k in 0..size {
+        let row = &mut rows[k * width..][..width];
+        let pivot: f64 = row[k + 1..=size].iter().sum();
+        if pivot <= 0.0 {
+            return None;
+        }
+        row[k + 1..].iter_mut().for_each(|entry| *entry /= pivot);
+        scaled.copy_from_slice(row);
+        for (_, other) in rows.chunks_mut(width).enumerate().filter(|(i, _)| *i != k) {
+            let share = other[k];
+            other[k + 1..].iter_mut().zip(&scaled[k + 1..]).for_each(|(entry, step)| *entry += share * step);
+        }
+    }
+    Some(Matrix::from_fn(size, size, |i, j| rows[i * width + size + 1 + j]))
+}
+
+/// The stationary law of a generator or of a stochastic matrix; the diagonal is not read. Transient states get 0.
+/// `None` without a single steady state. Costs O(n^3), and O(n^2) for a banded matrix.
+pub fn stationary(rates: View) -> Option<Vec<f64>> {
+    let [class] = <[Vec<usize>; 1]>::try_from(closed_classes(rates.nrows(), |i, j| rates[(i, j)] > 0.0)).ok()?;
+    let size = class.len();
+    let mut rows: Vec<Vec<f64>> = class.iter().map(|&i| class.iter().map(|&j| rates[(i, j)]).collect()).collect();
+    let mut pivots = vec![1.0; size];
+    for k in (1..size).rev() {
+        let (kept, gone) = rows.split_at_mut(k);
+        pivots[k] = gone[0][..k].iter().sum();
+        gone[0][..k].iter_mut().for_each(|entry| *entry /= pivots[k]);
+        for row in kept.iter_mut().filter(|row| row[k] > 0.0) {
+            let share = row[k];
+            row[..k].iter_mut().zip(&gone[0]).for_each(|(entry, step)| *entry += share * step);
+        }
+    }
+    // Normalising at each step keeps a rare first state from overflowing the rest.
+    let mut weights = vec![1.0];
+    for k in 1..size {
+        let inflow: f64 = weights.iter().zip(&rows).map(|(weight, row)| weight * row[k]).sum();
+        let total = inflow + pivots[k];
+        weights.iter_mut().for_each(|weight| *weight *= pivots[k] / total);
+        weights.push(inflow / total);
+    }
+    let mut law = vec![0.0; rates.nrows()];
+    class.iter().zip(weights).for_each(|(&state, weight)| law[state] = weight);
+    law.iter().all(|p| p.is_finite()).then_some(law)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn walk(states: usize, up: f64, down: f64) -> Matrix {
+        Matrix::from_fn(states, states, |i, j| {
+            if j == i + 1 {
+                up
+            } else if i == j + 1 {
+                down
+            } else {
+                0.0
+            }
+        })
+    }
+
+    #[test]
+    fn gamblers_ruin_keeps_its_relative_accuracy() {
+        let states = 150;
+        let (mut exit, mut wins) = (vec![0.0; states], Matrix::zeros(states, 1));
+        (exit[0], exit[states - 1], wins[(states - 1, 0)]) = (10.0, 1.0, 1.0);
+        let chance = gth_solve(walk(states, 1.0, 10.0).as_ref(), &exit, wins.as_ref()).unwrap();
+        for i in 0..states {
+            let exact = (10f64.powi(i as i32 + 1) - 1.0) / (10f64.powi(states as i32 + 1) - 1.0);
+            assert!((chance[(i, 0)] / exact - 1.0).abs() < 1e-12, "state {i}");
+        }
+    }
+
+    #[test]
+    fn a_chain_without_an_exit_has_no_solution() {
+        assert!(gth_solve(walk(3, 1.0, 1.0).as_ref(), &[0.0; 3], Matrix::identity(3, 3).as_ref()).is_none());
+    }
+
+    #[test]
+    fn a_stationary_law_may_span_more_than_the_range_of_doubles() {
+        let law = stationary(walk(400, 10.0, 1.0).as_ref()).unwrap();
+        assert!((law[399] / 0.9 - 1.0).abs() < 1e-12 && (law[199] / 0.9e-200 - 1.0).abs() < 1e-12);
+    }
+}
