@@ -1,0 +1,76 @@
+//! TOML text to a tree.
+
+use std::ops::Range;
+
+use toml_edit::{Document, Item, TableLike};
+
+use super::{Node, Origin, SyntaxError, Value};
+use crate::limits::NESTING;
+use crate::problem::Problem;
+
+pub(crate) fn parse_toml(text: &str) -> Result<Node, SyntaxError> {
+    let document = Document::parse(text).map_err(|error| SyntaxError {
+        problem: Problem::new(
+            format!("this is not valid TOML: {}", error.message().trim()),
+            "correct the syntax here; text needs quotes, and a decimal needs a point with a digit on each side",
+        ),
+        span: error.span().unwrap_or(0..0),
+    })?;
+    table(document.as_table(), 0..0, 0)
+}
+
+/// One value as `--set` takes it. What is not TOML is text, so a word needs no quotes.
+pub(crate) fn parse_toml_value(text: &str, origin: &Origin) -> Node {
+    let text = text.trim();
+    let parsed = text.parse::<toml_edit::Value>().ok().and_then(|parsed| value(&parsed, 0..0, 0).ok());
+    let mut node = parsed.unwrap_or_else(|| Node {
+        value: text.parse().map_or_else(|_| Value::Text(text.to_owned()), Value::Real),
+        origin: origin.clone(),
+    });
+    node.relabel(origin);
+    node
+}
+
+fn table(source: &dyn TableLike, span: Range<usize>, depth: usize) -> Result<Node, SyntaxError> {
+    if depth > NESTING {
+        return Err(SyntaxError::too_deep(span));
+    }
+    let mut entries = indexmap::IndexMap::new();
+    for (key, item) in source.iter() {
+        let key_span = source.key(key).and_then(toml_edit::Key::span).unwrap_or(span.clone());
+        let node = match item {
+            Item::None => continue,
+            Item::Value(inner) => {
+                let end = inner.span().map_or(key_span.end, |inner| inner.end.max(key_span.end));
+                value(inner, key_span.start..end, depth + 1)?
+            }
+            Item::Table(inner) => table(inner, key_span, depth + 1)?,
+            Item::ArrayOfTables(tables) => {
+                let each = tables.iter().map(|inner| table(inner, inner.span().unwrap_or(key_span.clone()), depth + 2));
+                Node { value: Value::List(each.collect::<Result<_, _>>()?), origin: Origin::File(key_span) }
+            }
+        };
+        entries.insert(key.to_owned(), node);
+    }
+    Ok(Node { value: Value::Table { entries, dotted: source.is_dotted() }, origin: Origin::File(span) })
+}
+
+fn value(source: &toml_edit::Value, span: Range<usize>, depth: usize) -> Result<Node, SyntaxError> {
+    use toml_edit::Value as Toml;
+    if depth > NESTING {
+        return Err(SyntaxError::too_deep(span));
+    }
+    let value = match source {
+        Toml::String(text) => Value::Text(text.value().clone()),
+        Toml::Integer(whole) => Value::Whole((*whole.value()).into()),
+        Toml::Float(real) => Value::Real(*real.value()),
+        Toml::Boolean(flag) => Value::Flag(*flag.value()),
+        Toml::Datetime(stamp) => Value::Text(stamp.value().to_string()),
+        Toml::Array(items) => {
+            let each = items.iter().map(|item| value(item, item.span().unwrap_or(span.clone()), depth + 1));
+            Value::List(each.collect::<Result<_, _>>()?)
+        }
+        Toml::InlineTable(inner) => return table(inner, span, depth),
+    };
+    Ok(Node { value, origin: Origin::File(span) })
+}

@@ -1,0 +1,54 @@
+//! What a scenario is: the five models, their distributions and metrics, and the reading and checking of files.
+//!
+//! [`ScenarioText`] reads bytes. Its `check` applies flags and the sweep, and gives a [`Scenario`] whose every
+//! [`Point`] holds a checked [`Model`]. Nothing past this crate meets a bad parameter.
+//!
+//! ```
+//! use fluxq_model::Scenario;
+//!
+//! let text = "[model.fluid]\ncapacty = 1";
+//! let error = Scenario::parse(text).unwrap_err().to_string();
+//! assert!(error.contains("scenario:2:1") && error.contains("did you mean `capacity`?"));
+//! ```
+//!
+//! This crate is a part of `fluxq`, and its interface may change in any release.
+
+pub mod access;
+pub mod buffer;
+pub mod chain;
+pub mod distribution;
+pub mod fluid;
+pub mod gps_network;
+pub mod leaky_bucket;
+pub mod queue;
+
+mod check;
+mod document;
+mod error;
+mod expected;
+mod guide;
+mod limit;
+mod limits;
+mod metric;
+mod overrides;
+mod problem;
+mod samples;
+mod scenario;
+mod schema;
+mod settings;
+mod sweep;
+mod system;
+mod text;
+
+pub use check::{same_rate, shown};
+pub use distribution::Distribution;
+pub use error::ScenarioError;
+pub use expected::Expected;
+pub use guide::{Guide, Target};
+pub use limit::Limit;
+pub use overrides::Override;
+pub use problem::Problem;
+pub use scenario::{Point, Scenario, ScenarioText, label};
+pub use schema::schema;
+pub use settings::{Method, RunSettings};
+pub use system::{Model, Query, STARTERS};

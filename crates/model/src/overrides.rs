@@ -1,0 +1,58 @@
+//! Edits to a scenario from the command line.
+
+use crate::document::{Node, Origin, parse_toml_value, same_keyword, split_path};
+use crate::problem::Problem;
+use crate::sweep::Sweep;
+
+/// One value put in place of the file's, as by `--set PATH=VALUE`.
+#[derive(Debug, Clone)]
+pub struct Override {
+    path: String,
+    value: Node,
+}
+
+impl Override {
+    /// Sets `path` to `value`, which is written as in TOML. Errors name `flag` as the place.
+    pub fn new(path: &str, value: &str, flag: &str) -> Self {
+        Self { path: path.to_owned(), value: parse_toml_value(value, &Origin::Flag(flag.into())) }
+    }
+
+    pub(crate) fn origin(&self) -> &Origin {
+        &self.value.origin
+    }
+
+    /// A path starts inside the model, unless it starts with one of the scenario's own keys.
+    pub(crate) fn apply(&self, root: &mut Node, sweep: &mut Sweep) -> Result<(), Problem> {
+        let path = split_path(&self.path)?;
+        let starts_with = |key: &str| same_keyword(&path[0], key);
+        if ["title", "metrics", "run", "design"].into_iter().any(starts_with) {
+            return root.set(&path, self.value.clone());
+        }
+        if ["sweep", "cases", "expected", "format"].into_iter().any(starts_with) {
+            return Err(Problem::new(format!("`{}` cannot be set by a flag", path[0]), "change it in the scenario"));
+        }
+        let inside = match &path[..] {
+            [_, name, inside @ ..]
+                if starts_with("model") && root.child("model").is_some_and(|model| model.child(name).is_some()) =>
+            {
+                inside
+            }
+            _ => &path,
+        };
+        sweep.fix(inside);
+        if let Some(outer) = sweep.enclosing(inside) {
+            let cause = format!("the scenario varies `{outer}` as a whole, which would replace this value");
+            return Err(Problem::new(cause, format!("set `{outer}` itself")));
+        }
+        root.set_in_model(inside, self.value.clone())
+    }
+}
+
+impl Node {
+    /// [`Node::set`] on a scenario's root, for a path that starts inside its model.
+    pub(crate) fn set_in_model(&mut self, path: &[String], value: Node) -> Result<(), Problem> {
+        let name = self.child("model").and_then(Node::entries).and_then(|models| models.keys().next()).cloned();
+        let name = name.ok_or_else(|| Problem::new("there is no model to change", "add a [model.NAME] table"))?;
+        self.set(&[&["model".to_owned(), name], path].concat(), value)
+    }
+}

@@ -1,0 +1,92 @@
+//! The top level of a scenario file, and its JSON Schema.
+
+use std::collections::BTreeMap;
+
+use schemars::transform::RecursiveTransform;
+use schemars::{JsonSchema, Schema};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::{Value as Json, json};
+
+use crate::document::Node;
+use crate::expected::Expected;
+use crate::problem::{At, Problem};
+use crate::settings::RunSettings;
+use crate::sweep::Steps;
+use crate::system::Unchecked;
+
+/// The newest version of the scenario format.
+pub(crate) const FORMAT: u64 = 1;
+
+/// A fluxq scenario: one system, the metrics wanted of it, and how to run it.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(rename = "fluxq scenario")]
+pub(crate) struct Header {
+    /// The version of the scenario format. The default is 1.
+    #[serde(rename = "format")]
+    _format: Option<u64>,
+    /// Shown above the results.
+    pub(crate) title: Option<String>,
+    /// Written name, name(argument), name[scope] or name(argument)[scope]. The default is a useful set.
+    pub(crate) metrics: Option<Vec<String>>,
+    #[serde(rename = "model")]
+    #[schemars(with = "Unchecked")]
+    _model: Option<IgnoredAny>,
+    #[serde(default)]
+    pub(crate) run: RunSettings,
+    /// A grid: paths inside the model, each with its values.
+    #[serde(rename = "sweep")]
+    #[schemars(with = "Option<BTreeMap<String, SweptValues>>")]
+    _sweep: Option<IgnoredAny>,
+    /// Parameters that move together, crossed with the sweep.
+    #[serde(rename = "cases")]
+    #[schemars(with = "Option<Vec<BTreeMap<String, Json>>>")]
+    _cases: Option<IgnoredAny>,
+    /// Recorded values for `validate` to check.
+    #[serde(default)]
+    pub(crate) expected: Vec<Expected>,
+    /// Where an editor finds this schema.
+    #[serde(rename = "$schema")]
+    _schema: Option<String>,
+}
+
+/// A list, a range, or the rest of a dotted path.
+#[derive(JsonSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it only describes the schema")]
+enum SweptValues {
+    List(Vec<Json>),
+    Range(Steps),
+    Deeper(BTreeMap<String, SweptValues>),
+}
+
+impl Header {
+    pub(crate) fn read(root: &Node) -> Result<Self, Problem> {
+        // The version comes first: a newer file's other keys would only give misleading errors.
+        let format = root.child("format").map_or(Ok(None), Node::read).at("format")?.unwrap_or(FORMAT);
+        if format != FORMAT {
+            let cause = format!("the scenario has format {format}, and this version of fluxq reads format {FORMAT}");
+            return Err(Problem::new(cause, "upgrade fluxq, or correct the number").at("format"));
+        }
+        let header: Self = root.read()?;
+        if header.metrics.as_ref().is_some_and(Vec::is_empty) {
+            return Err(Problem::new("`metrics` is empty", "name a metric, or leave the key out").at("metrics"));
+        }
+        Ok(header)
+    }
+}
+
+/// The JSON Schema of a scenario.
+pub fn schema() -> Json {
+    let allow_bare_constant = |schema: &mut Schema| {
+        if let Some(Json::Array(forms)) = schema.get_mut("oneOf")
+            && forms.iter().any(|form| form["required"] == json!(["constant"]))
+        {
+            forms.insert(0, json!({ "type": "number", "minimum": 0 }));
+        }
+    };
+    let settings =
+        schemars::generate::SchemaSettings::draft2020_12().with_transform(RecursiveTransform(allow_bare_constant));
+    settings.into_generator().into_root_schema_for::<Header>().to_value()
+}

@@ -1,0 +1,99 @@
+//! The `[run]` section.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::check::{count_within, non_negative, positive, require, shown};
+use crate::limits::REPLICATIONS;
+use crate::problem::Problem;
+
+/// How much to simulate. With neither `replications` nor `length`, the run grows until it is precise enough.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RunSettings {
+    /// The seed of every random stream.
+    pub seed: u64,
+    /// The level of the intervals.
+    pub confidence: f64,
+    /// The wanted half-width over the mean. The default is 0.01.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    precision: Option<f64>,
+    /// The events that a growing run may spend on each point. The default is 1e8.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    max_events: Option<u64>,
+    /// A fixed number of replications.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub replications: Option<u64>,
+    /// The measured part of each replication, in model time or slots.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub length: Option<f64>,
+    /// The discarded start of each replication. Absent, it is detected.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warmup: Option<f64>,
+    /// Which estimators may be used.
+    pub method: Method,
+}
+
+/// The choice between plain simulation and rare-event estimators.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Method {
+    /// A rare-event estimator for each metric that plain simulation cannot resolve within its budget.
+    Auto,
+    /// Plain simulation only.
+    Plain,
+    /// A rare-event estimator for every metric that has one.
+    Rare,
+}
+
+impl Default for RunSettings {
+    fn default() -> Self {
+        Self {
+            seed: 1,
+            confidence: 0.95,
+            precision: None,
+            max_events: None,
+            replications: None,
+            length: None,
+            warmup: None,
+            method: Method::Auto,
+        }
+    }
+}
+
+impl RunSettings {
+    /// The wanted half-width over the mean.
+    pub fn precision(&self) -> f64 {
+        self.precision.unwrap_or(0.01)
+    }
+
+    /// The events that a growing run may spend on each point.
+    pub fn max_events(&self) -> u64 {
+        self.max_events.unwrap_or(100_000_000)
+    }
+
+    /// Whether the scenario fixes both the number and the length of the replications.
+    pub fn is_fixed(&self) -> bool {
+        self.replications.is_some() && self.length.is_some()
+    }
+
+    /// Checks the section and fills in the defaults that apply. Returns a warning for keys that cannot take effect.
+    pub(crate) fn check(&mut self) -> Result<Option<String>, Problem> {
+        let cause = || format!("`confidence` is {}, but must lie from 0.5 to 0.999999", shown(self.confidence));
+        require((0.5..=0.999999).contains(&self.confidence), "confidence", cause, "write 95% as 0.95")?;
+        let cause = || format!("`precision` is {}, but must lie strictly between 0 and 1", shown(self.precision()));
+        require(self.precision() > 0.0 && self.precision() < 1.0, "precision", cause, "write 1% as 0.01")?;
+        count_within("max_events", self.max_events(), 1_000, 1_000_000_000_000_000_000)?;
+        self.replications.map_or(Ok(()), |count| count_within("replications", count, 1, REPLICATIONS))?;
+        self.length.map_or(Ok(()), |length| positive("length", length))?;
+        self.warmup.map_or(Ok(()), |warmup| non_negative("warmup", warmup))?;
+        if !self.is_fixed() {
+            (self.precision, self.max_events) = (Some(self.precision()), Some(self.max_events()));
+            return Ok(None);
+        }
+        let unused = self.precision.is_some() || self.max_events.is_some();
+        Ok(unused
+            .then(|| "`replications` and `length` fix the effort, so `precision` and `max_events` are not used".into()))
+    }
+}
