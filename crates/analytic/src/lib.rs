@@ -1,0 +1,41 @@
+//! Exact solutions, bounds and approximations: one theory for each model.
+//!
+//! [`solve`] gives an [`Answer`] for each metric. It lists every method that applies. A method whose assumptions do
+//! not hold, or whose accuracy is not assured, declines with its reason and never guesses. This crate shares no
+//! dynamics with `fluxq-engine`: their agreement is evidence only while they are independent.
+//!
+//! This crate is a part of `fluxq`, and its interface may change in any release.
+
+mod access;
+mod answer;
+mod fluid;
+mod gps_network;
+mod leaky_bucket;
+mod queue;
+mod search;
+
+use fluxq_model::{Guide, Model};
+
+pub use answer::{Answer, Declined, Kind, Methods, Value};
+
+/// What theory says about each of the model's metrics, in order.
+pub fn solve(model: &Model, methods: Methods) -> Vec<Answer> {
+    match model {
+        Model::Access(query) => access::solve(query, methods),
+        Model::Fluid(query) => fluid::solve(query, methods),
+        Model::Queue(query) => queue::solve(query, methods),
+        Model::LeakyBucket(query) => leaky_bucket::solve(query, methods),
+        Model::GpsNetwork(query) => gps_network::solve(query, methods),
+    }
+}
+
+/// Where to aim a rare-event estimator, for a model with exactly one metric.
+pub fn guide(model: &Model) -> Guide {
+    match model {
+        Model::Access(query) => access::guide(query),
+        Model::Fluid(query) => fluid::guide(query),
+        Model::Queue(query) => queue::guide(query),
+        Model::LeakyBucket(query) => leaky_bucket::guide(query),
+        Model::GpsNetwork(query) => gps_network::guide(query),
+    }
+}

@@ -1,0 +1,22 @@
+//! The simulator of the `access` model.
+
+use fluxq_model::access::{Access, Metric};
+use fluxq_model::{Guide, Query};
+
+use crate::{Halt, PathSink, Simulator, Streams};
+
+pub(crate) fn simulator(_: &Query<Access, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
+    Err(Halt::Refused("this model cannot be simulated in this version".into()))
+}
+
+pub(crate) fn rare_simulator<'a>(
+    _: &'a Query<Access, Metric>,
+    _: &Guide,
+    _: &Streams,
+) -> Option<Box<dyn Simulator + 'a>> {
+    None
+}
+
+pub(crate) fn path(_: &Access, _: &Streams, _: f64, _: &mut PathSink) -> Result<(), Halt> {
+    Err(Halt::Refused("this model cannot be simulated in this version".into()))
+}

@@ -1,0 +1,55 @@
+//! The simulators: one for each model, exact between events.
+//!
+//! [`simulator`] prepares a model. Each replication then depends only on its [`Streams`], and yields totals that
+//! `fluxq-stats` turns into intervals. This crate shares no dynamics with `fluxq-analytic`: their agreement is evidence
+//! only while they are independent.
+//!
+//! This crate is a part of `fluxq`, and its interface may change in any release.
+
+mod access;
+mod choice;
+mod fluid;
+mod gps_network;
+mod leaky_bucket;
+mod queue;
+mod sampler;
+mod simulator;
+mod streams;
+
+use fluxq_model::{Guide, Model};
+
+pub use simulator::{DrawnLaw, Field, Halt, Horizon, Outcome, PathSink, Profile, Replication, Simulator, Window};
+pub use streams::Streams;
+
+/// The plain simulator of a model and its metrics.
+pub fn simulator(model: &Model) -> Result<Box<dyn Simulator + '_>, Halt> {
+    match model {
+        Model::Access(query) => access::simulator(query),
+        Model::Fluid(query) => fluid::simulator(query),
+        Model::Queue(query) => queue::simulator(query),
+        Model::LeakyBucket(query) => leaky_bucket::simulator(query),
+        Model::GpsNetwork(query) => gps_network::simulator(query),
+    }
+}
+
+/// A rare-event estimator for a model with exactly one metric, if there is one. `streams` serves any tuning runs.
+pub fn rare_simulator<'a>(model: &'a Model, guide: &Guide, streams: &Streams) -> Option<Box<dyn Simulator + 'a>> {
+    match model {
+        Model::Access(query) => access::rare_simulator(query, guide, streams),
+        Model::Fluid(query) => fluid::rare_simulator(query, guide, streams),
+        Model::Queue(query) => queue::rare_simulator(query, guide, streams),
+        Model::LeakyBucket(query) => leaky_bucket::rare_simulator(query, guide, streams),
+        Model::GpsNetwork(query) => gps_network::rare_simulator(query, guide, streams),
+    }
+}
+
+/// Writes one sample path from time 0 to `length`, which is infinite only for a model with a finite horizon.
+pub fn path(model: &Model, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
+    match model {
+        Model::Access(query) => access::path(&query.system, streams, length, sink),
+        Model::Fluid(query) => fluid::path(&query.system, streams, length, sink),
+        Model::Queue(query) => queue::path(&query.system, streams, length, sink),
+        Model::LeakyBucket(query) => leaky_bucket::path(&query.system, streams, length, sink),
+        Model::GpsNetwork(query) => gps_network::path(&query.system, streams, length, sink),
+    }
+}

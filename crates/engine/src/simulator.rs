@@ -1,0 +1,136 @@
+//! What `study` sees of a model: a source of independent replications.
+
+use fluxq_model::Distribution;
+use fluxq_stats::{Measure, Observation};
+
+use crate::streams::Streams;
+
+/// Why a run stopped early. Always fatal.
+#[derive(Debug, thiserror::Error)]
+pub enum Halt {
+    /// The model passed a stated limit, or its data is at fault. The text gives the cause and the remedy.
+    #[error("{0}")]
+    Refused(String),
+    /// A sample path could not be written.
+    #[error(transparent)]
+    Output(#[from] std::io::Error),
+}
+
+/// How a replication relates to time.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Horizon {
+    /// One long path, which needs a warm-up.
+    SteadyState,
+    /// A path that ends by itself. An infinite span runs it to its end; it has a warm-up only if the user asks.
+    Finite,
+    /// Independent samples, such as regeneration cycles or memoryless slots. A span counts them, with no warm-up.
+    Independent,
+}
+
+/// A distribution that the simulator draws from, so that `study` can tell when a run has not seen its tail.
+#[derive(Debug, Clone)]
+pub struct DrawnLaw {
+    /// Its path inside the model, such as `file_size`.
+    pub key: String,
+    pub law: Distribution,
+    /// Draws per unit of span, roughly.
+    pub rate: f64,
+}
+
+/// What is needed to plan a simulator's runs and to read their outcomes.
+#[derive(Debug, Clone)]
+pub struct Profile {
+    /// The estimator's name in results: `replications` for plain simulation.
+    pub method: &'static str,
+    pub horizon: Horizon,
+    /// One for each of the model's metrics, in order.
+    pub measures: Vec<Measure>,
+    /// Events per unit of span, within a factor of ten or so. Positive and finite.
+    pub event_rate: f64,
+    /// The longest time scale that the parameters show, such as the mean stay in the slowest state. A pilot run that
+    /// is shorter could look settled without having seen it. 0 if there is none.
+    pub slowest_time: f64,
+    /// Whether anything is random. If not, one replication is run and its values have no interval.
+    pub random: bool,
+    /// Whether spans must be whole numbers.
+    pub slotted: bool,
+    pub laws: Vec<DrawnLaw>,
+}
+
+impl Profile {
+    /// Plain, random, steady-state simulation in continuous time. Other profiles are this one with changes.
+    pub(crate) fn plain(measures: Vec<Measure>, event_rate: f64, slowest_time: f64) -> Self {
+        let (method, horizon, laws) = ("replications", Horizon::SteadyState, Vec::new());
+        Self { method, horizon, measures, event_rate, slowest_time, random: true, slotted: false, laws }
+    }
+}
+
+/// Statistics cover [warmup, warmup + length).
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Window {
+    pub warmup: f64,
+    pub length: f64,
+}
+
+/// What a stretch of one replication saw.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Outcome {
+    /// One for each metric, of the kind that its [`Measure`] calls for.
+    pub observations: Vec<Observation>,
+    /// The steps computed.
+    pub events: u64,
+}
+
+/// One run in progress. Its memory does not grow with the time simulated.
+pub trait Replication: Send {
+    /// Simulates the next `span` of model time, slots or samples. Levels are cut exactly at the span's end, and an
+    /// event at that very instant belongs to the next span.
+    fn advance(&mut self, span: f64) -> Result<(), Halt>;
+
+    /// What was seen since the last call, or since the start.
+    fn take(&mut self) -> Outcome;
+
+    /// A few numbers that sum up the present state, such as the content and the sources' activity. The warm-up lasts
+    /// until none of them remembers the start. Cheap: a pilot run asks for them thousands of times.
+    fn probes(&self) -> Vec<f64>;
+}
+
+/// A model with its metrics, prepared for simulation.
+pub trait Simulator: Send + Sync {
+    fn profile(&self) -> &Profile;
+
+    /// A new run that depends only on the model and `streams`.
+    fn start(&self, streams: &Streams) -> Box<dyn Replication + '_>;
+
+    /// One replication for each of `block`. The events of the warm-up are counted too.
+    fn replicate(&self, block: &[Streams], window: Window) -> Result<Vec<Outcome>, Halt> {
+        let one = |streams| {
+            let mut run = self.start(streams);
+            let mut discarded = 0;
+            if window.warmup > 0.0 {
+                run.advance(window.warmup)?;
+                discarded = run.take().events;
+            }
+            run.advance(window.length)?;
+            let outcome = run.take();
+            Ok(Outcome { events: outcome.events + discarded, ..outcome })
+        };
+        block.iter().map(one).collect()
+    }
+}
+
+/// One cell of a sample path's row.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Field<'a> {
+    Number(f64),
+    Count(u64),
+    Text(&'a str),
+}
+
+/// Takes the rows of a sample path. The first row is the header.
+pub type PathSink<'a> = dyn FnMut(&[Field]) -> std::io::Result<()> + 'a;
+
+/// Writes a sample path's header.
+pub(crate) fn write_header(sink: &mut PathSink, columns: &[&str]) -> std::io::Result<()> {
+    sink(&columns.iter().copied().map(Field::Text).collect::<Vec<_>>())
+}

@@ -1,0 +1,1 @@
+//! A queueing simulator that checks itself against theory.

@@ -1,0 +1,1 @@
+//! Tables and files of fluxq results (internal).

@@ -1,0 +1,1 @@
+//! Replications, stopping rules and the cross-check of fluxq (internal).
