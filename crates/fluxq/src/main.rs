@@ -1,1 +1,5 @@
-fn main() {}
+//! The `fluxq` program.
+
+fn main() -> std::process::ExitCode {
+    fluxq::cli::fluxq(std::env::args_os()).into()
+}

@@ -50,5 +50,5 @@ pub use overrides::Override;
 pub use problem::Problem;
 pub use scenario::{Point, Scenario, ScenarioText, label};
 pub use schema::schema;
-pub use settings::{Method, RunSettings};
+pub use settings::{Compare, Method, RunSettings};
 pub use system::{Model, Query, STARTERS};

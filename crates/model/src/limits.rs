@@ -6,6 +6,8 @@ pub(crate) const NESTING: usize = 32;
 pub(crate) const STATES: usize = 2_000;
 pub(crate) const USERS: u64 = 1_000_000;
 pub(crate) const POINTS: usize = 100_000;
+/// Points that are compared all keep their samples until the end.
+pub(crate) const COMPARED_POINTS: usize = 1_000;
 /// Values in the model and its metrics, times points: every point is checked and held before the first one runs.
 pub(crate) const SWEPT_VALUES: usize = 20_000_000;
 pub(crate) const METRICS: usize = 10_000;

@@ -9,7 +9,7 @@ use serde_json::{Map, Value as Json};
 use crate::document::{Node, Origin, parse_json, parse_toml};
 use crate::error::{ScenarioError, Source};
 use crate::expected::Expected;
-use crate::limits::{FILE_BYTES, SWEPT_VALUES};
+use crate::limits::{COMPARED_POINTS, FILE_BYTES, SWEPT_VALUES};
 use crate::overrides::Override;
 use crate::problem::{At, Problem};
 use crate::samples::Files;
@@ -91,6 +91,11 @@ impl ScenarioText {
         let mut header = Header::read(&root).map_err(locate)?;
         let mut warnings = self.warnings.clone();
         warnings.extend(header.run.check().at("run").map_err(locate)?);
+
+        if header.run.compare.is_some() && !(2..=COMPARED_POINTS).contains(&sweep.points()) {
+            let cause = format!("`compare` needs 2 to {COMPARED_POINTS} points, and there are {}", sweep.points());
+            return Err(locate(Problem::new(cause, "change the [sweep], or remove `compare`").at("compare").at("run")));
+        }
 
         // Only what a point needs is copied for each one.
         let mut base = Node::empty_table(root.origin.clone());

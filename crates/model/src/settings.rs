@@ -33,6 +33,19 @@ pub struct RunSettings {
     pub warmup: Option<f64>,
     /// Which estimators may be used.
     pub method: Method,
+    /// Gives each point of a sweep its difference from another point, on common random numbers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub compare: Option<Compare>,
+}
+
+/// The point of a sweep that each other point is compared with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Compare {
+    /// The first stable point.
+    First,
+    /// The stable point before it.
+    Previous,
 }
 
 /// The choice between plain simulation and rare-event estimators.
@@ -58,6 +71,7 @@ impl Default for RunSettings {
             length: None,
             warmup: None,
             method: Method::Auto,
+            compare: None,
         }
     }
 }

@@ -43,8 +43,15 @@ pub(crate) fn estimate(groups: &[Histogram], order: f64, alpha: f64, chances: f6
     let high = all.0.get(middle + beyond).map_or(f64::INFINITY, |bucket| bucket.high);
 
     let Bucket { low: from, high: to, .. } = all.0[middle];
-    let mean = (from + to) / 2.0;
+    let mean = shortest_decimal(from, to);
     let thin = tail_above(&all.0[middle]).evidence == Evidence::Few && beyond > 0;
     let evidence = if high.is_infinite() || thin { Evidence::Few } else { Evidence::Enough };
     Some(Estimate { mean, low, high, standard_error: (high - low) / (2.0 * normal_quantile(alpha / 2.0)), evidence })
+}
+
+/// Any value in a bucket is as good as another, but atoms sit at round numbers such as a threshold or a fixed size.
+fn shortest_decimal(low: f64, high: f64) -> f64 {
+    let middle = (low + high) / 2.0;
+    let rounded = |decimals: usize| format!("{middle:.decimals$e}").parse::<f64>().ok();
+    (0..8).filter_map(rounded).find(|value| (low..high).contains(value)).unwrap_or(middle)
 }

@@ -1,6 +1,6 @@
 //! The interval for a ratio of totals over independent replications.
 
-use statrs::distribution::{ContinuousCDF, Gamma, Normal, StudentsT};
+use statrs::distribution::{Continuous, ContinuousCDF, Gamma, Normal, StudentsT};
 
 use crate::sample::{Estimate, Evidence, Measure};
 
@@ -28,9 +28,19 @@ pub fn normal_quantile(tail: f64) -> f64 {
     -Normal::standard().inverse_cdf(tail)
 }
 
-/// The x with P(T > x) = `tail`. Samples keep at most 1,024 groups, well below where `statrs` loses accuracy.
+/// The x with P(T > x) = `tail`. The inverse in `statrs` is off far in the tail, so this is Newton's method.
 pub(crate) fn student_quantile(tail: f64, degrees: usize) -> f64 {
-    -StudentsT::new(0.0, 1.0, degrees as f64).expect("degrees of freedom are positive").inverse_cdf(tail)
+    let law = StudentsT::new(0.0, 1.0, degrees as f64).expect("degrees of freedom are positive");
+    // The tail is convex, so steps from the normal quantile, which is too small, rise to the root.
+    let mut x = normal_quantile(tail);
+    for _ in 0..200 {
+        let step = (law.sf(x) - tail) / law.ln_pdf(x).exp();
+        x += step;
+        if step <= 1e-10 * x {
+            break;
+        }
+    }
+    x
 }
 
 /// An interval that misses with probability `alpha`. `chances` is how many independent chances an event had to show

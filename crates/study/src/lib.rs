@@ -1,1 +1,26 @@
-//! Replications, stopping rules and the cross-check of fluxq (internal).
+//! Sweeps, parallel replications, stopping rules and the cross-check. This crate sees metrics, never a model's insides.
+//!
+//! [`solve`] asks theory about every point of a scenario. [`run`] also simulates each point, and gives a verdict.
+//! Work runs on the current `rayon` pool, and the result does not depend on its size.
+//!
+//! This crate is a part of `fluxq`, and its interface may change in any release.
+
+mod cautions;
+mod monitor;
+mod path;
+mod pilot;
+mod plan;
+mod result;
+mod rows;
+mod series;
+mod simulation;
+mod study;
+mod validation;
+mod verdict;
+
+pub use fluxq_engine::{Field, Halt};
+pub use monitor::{Monitor, Unwatched};
+pub use path::path;
+pub use result::{Declined, Difference, Kind, PointResult, Results, Row, Simulated, Stop, Theory, Verdict};
+pub use study::{run, solve};
+pub use validation::{Check, validate};

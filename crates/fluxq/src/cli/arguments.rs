@@ -1,0 +1,193 @@
+//! The command line of `fluxq`.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand};
+use fluxq_model::{Override, STARTERS, Scenario, ScenarioText};
+use fluxq_report::Format;
+
+use super::Failure;
+
+const EXIT_STATUS: &str = "Exit status: 0 done; 1 a disagreement under --check; 2 bad input.";
+
+/// A queueing simulator that checks itself against theory
+#[derive(Parser)]
+#[command(name = "fluxq", version, after_help = EXIT_STATUS)]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub(super) command: Command,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Simulate, and print each metric's interval beside the theory and a verdict
+    Run(Job),
+    /// Print the theory alone
+    Solve(Job),
+    /// Print one sample path as CSV
+    Path(PathJob),
+    /// Print a commented scenario to start from
+    Init {
+        #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(STARTERS.iter().map(|(name, _)| name)))]
+        model: String,
+        /// Write to this file, which must not exist yet
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+    },
+    /// Print the JSON Schema of a scenario
+    Schema {
+        /// Write to this file
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+    },
+}
+
+#[derive(Args)]
+pub(super) struct Job {
+    #[command(flatten)]
+    pub(super) input: Input,
+    #[command(flatten)]
+    pub(super) effort: Effort,
+    /// The format; the default follows the extension of --output, or is a table
+    #[arg(short, long, ignore_case = true, value_parser = format_parser())]
+    pub(super) format: Option<Format>,
+    /// Write the result to this file, whole or not at all
+    #[arg(short, long, value_name = "FILE")]
+    pub(super) output: Option<PathBuf>,
+    /// Exit with status 1 if any verdict is `disagree`
+    #[arg(long)]
+    pub(super) check: bool,
+    #[command(flatten)]
+    pub(super) threads: Threads,
+}
+
+#[derive(Args)]
+pub(super) struct PathJob {
+    #[command(flatten)]
+    pub(super) input: Input,
+    /// The seed of the random streams [default: 1]
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    pub(super) seed: Option<String>,
+    /// The model time or slots to cover, from time 0
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    pub(super) length: Option<String>,
+    /// A path is always CSV
+    #[arg(short, long, value_parser = ["csv"])]
+    format: Option<String>,
+    /// Write the path to this file, whole or not at all
+    #[arg(short, long, value_name = "FILE")]
+    pub(super) output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(super) struct Input {
+    /// A TOML or JSON scenario, or - for standard input
+    pub(super) file: PathBuf,
+    /// Replace a value: `users=9`, `think_time.exponential.rate=2`, `run.confidence=0.99`
+    #[arg(long, value_name = "PATH=VALUE")]
+    set: Vec<String>,
+}
+
+/// The keys of `[run]`. They stay text here, so that the scenario's own checks and messages serve them.
+#[derive(Args)]
+#[command(next_help_heading = "Simulation")]
+pub(super) struct Effort {
+    /// The seed of the random streams [default: 1]
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    seed: Option<String>,
+    /// The wanted half-width over the mean [default: 0.01]
+    #[arg(long, value_name = "SHARE", allow_hyphen_values = true)]
+    precision: Option<String>,
+    /// The most events to spend on a point [default: 1e8]
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    max_events: Option<String>,
+    /// A fixed number of replications
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    replications: Option<String>,
+    /// The measured model time or slots of each replication
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    length: Option<String>,
+    /// The discarded start of each replication [default: detected]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    warmup: Option<String>,
+    /// Whether to use rare-event estimators: auto, plain or rare [default: auto]
+    #[arg(long)]
+    method: Option<String>,
+    /// Give each point of a sweep its difference from another: first or previous
+    #[arg(long, value_name = "POINT")]
+    compare: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = None)]
+pub(super) struct Threads {
+    /// The threads to use; the result does not depend on them [default: every core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    threads: Option<u16>,
+}
+
+fn format_parser() -> impl TypedValueParser<Value = Format> {
+    PossibleValuesParser::new(Format::ALL.iter().map(|(_, name, _)| name)).map(|typed| {
+        let known = Format::ALL.iter().find(|(_, name, _)| name.eq_ignore_ascii_case(&typed));
+        known.expect("the parser has accepted the name").0
+    })
+}
+
+impl Effort {
+    /// The flags that were given, by their key in `[run]`.
+    pub(super) fn given(&self) -> Vec<(&'static str, &str)> {
+        run_keys([
+            ("seed", &self.seed),
+            ("precision", &self.precision),
+            ("max_events", &self.max_events),
+            ("replications", &self.replications),
+            ("length", &self.length),
+            ("warmup", &self.warmup),
+            ("method", &self.method),
+            ("compare", &self.compare),
+        ])
+    }
+}
+
+pub(super) fn run_keys<'a>(
+    flags: impl IntoIterator<Item = (&'static str, &'a Option<String>)>,
+) -> Vec<(&'static str, &'a str)> {
+    flags.into_iter().filter_map(|(key, value)| Some((key, value.as_deref()?))).collect()
+}
+
+pub(super) fn flag_of(key: &str) -> String {
+    format!("--{}", key.replace('_', "-"))
+}
+
+pub(super) fn run_override((key, value): (&str, &str)) -> Override {
+    Override::new(&format!("run.{key}"), value, &format!("{} {value}", flag_of(key)))
+}
+
+impl Input {
+    /// Reads and checks the scenario, with `--set` and then these keys of `[run]` applied.
+    pub(super) fn scenario(&self, run_keys: &[(&str, &str)]) -> Result<Scenario, Failure> {
+        let mut overrides = Vec::new();
+        for typed in &self.set {
+            let no_value = || Failure::Usage(format!("--set {typed} has no value; write --set PATH=VALUE"));
+            let (path, value) = typed.split_once('=').ok_or_else(no_value)?;
+            overrides.push(Override::new(path, value, &format!("--set {typed}")));
+        }
+        overrides.extend(run_keys.iter().copied().map(run_override));
+        let text = match self.file.to_str() {
+            Some("-") => ScenarioText::read("stdin", std::io::stdin().lock(), PathBuf::new()),
+            _ => ScenarioText::open(&self.file),
+        };
+        Ok(text?.check(&overrides)?)
+    }
+}
+
+impl Threads {
+    /// Does `work` on a pool of the chosen size.
+    pub(super) fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T, Failure> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from)).build();
+        Ok(pool
+            .map_err(|error| Failure::Usage(format!("cannot start the threads: {error}; lower --threads")))?
+            .install(work))
+    }
+}

@@ -1,0 +1,59 @@
+//! Numbers with the digits that they deserve.
+
+/// `value` to `digits` significant digits, without trailing zeros.
+pub(crate) fn significant(value: f64, digits: usize) -> String {
+    let rounded: f64 = format!("{value:.*e}", digits.max(1) - 1).parse().unwrap_or(value);
+    if is_plain(rounded) { format!("{rounded}") } else { format!("{rounded:e}") }
+}
+
+/// An estimate and the ends of its interval, down to the second digit of the half-width. The ends round outwards.
+pub(crate) fn with_interval(mean: f64, low: f64, high: f64) -> [String; 3] {
+    let half_width = (high - low) / 2.0;
+    if half_width == 0.0 || !half_width.is_finite() {
+        return [mean, low, high].map(|value| significant(value, if half_width == 0.0 { 7 } else { 3 }));
+    }
+    let size = mean.abs().max(half_width);
+    let magnitude = size.log10().floor() as i32;
+    let place = (half_width.log10().floor() as i32 - 1).max(magnitude - 9);
+    let unit = 10f64.powi(place);
+    // The nudge keeps an end that is already round from moving a step on rounding error.
+    let steps = [(mean / unit).round(), (low / unit + 1e-6).floor(), (high / unit - 1e-6).ceil()];
+    steps.map(|steps| match steps {
+        0.0 => "0".to_owned(),
+        _ if is_plain(size) => format!("{:.*}", (-place).max(0) as usize, steps * unit),
+        _ => format!("{:.*}e{magnitude}", (magnitude - place) as usize, steps / 10f64.powi(magnitude - place)),
+    })
+}
+
+/// A relative error: a signed percentage, or a factor when it is large.
+pub(crate) fn relative_error(error: f64) -> String {
+    match error {
+        _ if !(-0.9..9.0).contains(&error) => format!("x{}", significant(1.0 + error, 2)),
+        _ if error.abs() < 1e-9 => "0%".to_owned(),
+        _ => format!("{}{}%", if error > 0.0 { "+" } else { "" }, significant(100.0 * error, 2)),
+    }
+}
+
+fn is_plain(value: f64) -> bool {
+    value == 0.0 || !value.is_finite() || (1e-3..1e7).contains(&value.abs())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_estimate_keeps_the_digits_its_interval_supports() {
+        assert_eq!(with_interval(10.26512, 10.25871, 10.27153), ["10.2651", "10.2587", "10.2716"]);
+        assert_eq!(with_interval(5.6712e-5, 5.61e-5, 5.73e-5), ["5.671e-5", "5.610e-5", "5.730e-5"]);
+        assert_eq!(with_interval(12345.0, 11000.0, 13690.0), ["12300", "11000", "13700"]);
+        assert_eq!(with_interval(0.0, 0.0, 3.69e-6), ["0", "0", "3.7e-6"]);
+        assert_eq!(with_interval(3.0, 3.0, 3.0), ["3", "3", "3"]);
+        assert_eq!(with_interval(1.23456, 0.0, f64::INFINITY), ["1.23", "0", "inf"]);
+    }
+
+    #[test]
+    fn errors_read_as_percentages_or_factors() {
+        assert_eq!([-0.163, 0.004, 23.0, -0.99].map(relative_error), ["-16%", "+0.4%", "x24", "x0.01"]);
+    }
+}

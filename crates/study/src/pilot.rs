@@ -1,0 +1,114 @@
+//! Pilot runs, which measure a simulator's cost and memory. The estimates never reuse them.
+
+use fluxq_engine::{Halt, Horizon, Replication, Simulator, Streams};
+use fluxq_stats::settling;
+use rayon::prelude::*;
+
+const RUNS: u64 = 4;
+/// Each run keeps this many equally spaced snapshots, and doubles their spacing when it needs to go on.
+const SNAPSHOTS: usize = 512;
+/// A settled run is this many correlation times long, which measures that time to about 25%.
+const CORRELATION_TIMES: f64 = 40.0;
+/// And this many of the slowest time scales that its parameters show.
+const SLOWEST_TIMES: f64 = 20.0;
+/// And has this many events, unless it is still without them after `MOST_DOUBLINGS`.
+const LEAST_EVENTS: u64 = 4096;
+const MOST_DOUBLINGS: u32 = 16;
+
+/// What the pilot runs found.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Timing {
+    /// Enough for the start to be forgotten.
+    pub(crate) warmup: f64,
+    /// The span that yields one independent observation.
+    pub(crate) correlation: f64,
+    /// Events per unit of span; with a finite horizon, per replication.
+    pub(crate) event_rate: f64,
+    /// False if the budget ended first. The times above are then too short.
+    pub(crate) settled: bool,
+    pub(crate) events: u64,
+}
+
+/// Pilots a simulator with about `budget` events at most.
+pub(crate) fn pilot(simulator: &dyn Simulator, streams: &Streams, budget: u64) -> Result<Timing, Halt> {
+    let profile = simulator.profile();
+    let memoryless = |event_rate, events| Timing { warmup: 0.0, correlation: 1.0, event_rate, settled: true, events };
+    match profile.horizon {
+        Horizon::SteadyState => settle(simulator, streams, budget),
+        Horizon::Finite if !profile.random => Ok(memoryless(1.0, 0)),
+        Horizon::Finite => {
+            let mut run = simulator.start(streams);
+            run.advance(f64::INFINITY)?;
+            let events = run.take().events;
+            Ok(memoryless(events.max(1) as f64, events))
+        }
+        Horizon::Independent => {
+            let (mut run, mut span, mut events) = (simulator.start(streams), 0.0f64, 0);
+            while events < LEAST_EVENTS.min(budget).max(1) && span < 1e9 {
+                run.advance(span.max(1.0))?;
+                span += span.max(1.0);
+                events += run.take().events;
+            }
+            Ok(memoryless(events.max(1) as f64 / span, events))
+        }
+    }
+}
+
+struct Watched<'a> {
+    run: Box<dyn Replication + 'a>,
+    snapshots: Vec<Vec<f64>>,
+}
+
+impl Watched<'_> {
+    /// Thins the snapshots to every second one, goes on until they are complete again, and returns the new events.
+    fn extend(&mut self, spacing: f64) -> Result<u64, Halt> {
+        self.snapshots = self.snapshots.drain(..).skip(1).step_by(2).collect();
+        while self.snapshots.len() < SNAPSHOTS {
+            self.run.advance(spacing)?;
+            self.snapshots.push(self.run.probes());
+        }
+        Ok(self.run.take().events)
+    }
+}
+
+fn settle(simulator: &dyn Simulator, streams: &Streams, budget: u64) -> Result<Timing, Halt> {
+    let profile = simulator.profile();
+    let watch = |index| Watched { run: simulator.start(&streams.numbered(index)), snapshots: Vec::new() };
+    let mut runs: Vec<Watched> = (0..RUNS).map(watch).collect();
+    let mut spacing = if profile.slotted { profile.event_rate.recip().ceil() } else { profile.event_rate.recip() };
+    let (mut events, mut doublings) = (0, 0);
+    loop {
+        let new_events: Vec<Result<u64, Halt>> = runs.par_iter_mut().map(|run| run.extend(spacing)).collect();
+        events += new_events.into_iter().sum::<Result<u64, Halt>>()?;
+        let span = spacing * SNAPSHOTS as f64;
+        let exhausted = 2 * events > budget || doublings == 200;
+        let long_enough = span >= SLOWEST_TIMES * profile.slowest_time
+            && (events >= RUNS * LEAST_EVENTS || doublings >= MOST_DOUBLINGS);
+        if long_enough || exhausted {
+            let (truncation, correlation) = slowest_probe(&runs);
+            let settled = span >= SLOWEST_TIMES * profile.slowest_time
+                && truncation <= SNAPSHOTS as f64 / 4.0
+                && (correlation * CORRELATION_TIMES <= SNAPSHOTS as f64 || !profile.random);
+            if settled || exhausted {
+                // Five correlation times are ten time constants of an exponential decay.
+                let warmup =
+                    (1.5 * truncation * spacing).max(5.0 * correlation * spacing).max(3.0 * profile.slowest_time);
+                let event_rate = events.max(1) as f64 / (RUNS as f64 * span);
+                return Ok(Timing { warmup, correlation: correlation * spacing, event_rate, settled, events });
+            }
+        }
+        spacing *= 2.0;
+        doublings += 1;
+    }
+}
+
+/// The latest truncation point and the longest correlation time of any probe, in snapshots.
+fn slowest_probe(runs: &[Watched]) -> (f64, f64) {
+    let probes = runs[0].snapshots[0].len();
+    let series = |probe: usize| -> Vec<Vec<f64>> {
+        runs.iter().map(|run| run.snapshots.iter().map(|snapshot| snapshot[probe]).collect()).collect()
+    };
+    (0..probes).map(|probe| settling(&series(probe))).fold((0.0, 1.0), |(truncation, correlation), found| {
+        (f64::max(truncation, found.truncation as f64), f64::max(correlation, found.correlation))
+    })
+}

@@ -1,0 +1,77 @@
+//! The window and the first number of replications, from what the pilot runs found.
+
+use fluxq_engine::{Halt, Horizon, Profile, Window};
+use fluxq_model::shown;
+
+use crate::pilot::Timing;
+
+/// A first round this large estimates the variance so well that stopping on it costs almost no coverage.
+pub(crate) const FIRST_ROUND: u64 = 64;
+/// A tight budget gives up replications down to this many before it shortens them further.
+const FEWEST: u64 = 16;
+/// A replication this many correlation times long has a nearly normal mean.
+const CORRELATION_TIMES: f64 = 50.0;
+/// Below this many events, starting a replication costs a noticeable share of running it.
+const LEAST_EVENTS: f64 = 1e4;
+/// The one replication of a model with nothing random, whose only error is the cut at its ends.
+const DETERMINISTIC_EVENTS: f64 = 1e6;
+
+/// What the user has fixed.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Given {
+    pub(crate) replications: Option<u64>,
+    pub(crate) length: Option<f64>,
+    pub(crate) warmup: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Plan {
+    pub(crate) window: Window,
+    pub(crate) replications: u64,
+}
+
+/// Plans a first round that fits in `budget` events, as far as `given` allows.
+pub(crate) fn plan(profile: &Profile, timing: &Timing, given: Given, budget: u64) -> Plan {
+    let affordable = |events_each: f64| ((budget as f64 / events_each) as u64).clamp(FEWEST, FIRST_ROUND);
+    let count =
+        |events_each: f64| if profile.random { given.replications.unwrap_or(affordable(events_each)) } else { 1 };
+    if profile.horizon == Horizon::Finite {
+        let window = Window { warmup: given.warmup.unwrap_or(0.0), length: given.length.unwrap_or(f64::INFINITY) };
+        return Plan { window, replications: count(timing.event_rate) };
+    }
+    let mut warmup = given.warmup.unwrap_or(timing.warmup);
+    let least_events = if profile.random { LEAST_EVENTS } else { DETERMINISTIC_EVENTS };
+    let wanted =
+        (CORRELATION_TIMES * timing.correlation).max(8.0 * timing.warmup).max(least_events / timing.event_rate);
+    let mut length = given.length.unwrap_or(wanted);
+    // Shorter replications are better than fewer, until the warm-up would take half of each.
+    let shortest = given.length.unwrap_or(warmup.max(timing.correlation));
+    let replications = count((warmup + shortest) * timing.event_rate);
+    if given.length.is_none() {
+        let room = 0.9 * budget as f64 / (replications as f64 * timing.event_rate);
+        warmup = given.warmup.unwrap_or(warmup.min(room / 2.0));
+        length = length.min((room - warmup).max(room / 2.0)).max(1.0 / timing.event_rate);
+    }
+    let window = Window {
+        warmup: given.warmup.unwrap_or(rounded(profile, warmup)),
+        length: given.length.unwrap_or(rounded(profile, length)),
+    };
+    Plan { window, replications }
+}
+
+/// A span as a person would choose it: whole where it counts things, and otherwise with two digits.
+pub(crate) fn rounded(profile: &Profile, span: f64) -> f64 {
+    let short = format!("{span:.1e}").parse().unwrap_or(span);
+    if profile.slotted || profile.horizon == Horizon::Independent { short.ceil() } else { short }
+}
+
+/// Refuses a span that the user gave under `key` and the model cannot use.
+pub(crate) fn check_span(profile: &Profile, key: &str, span: Option<f64>) -> Result<(), Halt> {
+    match span.filter(|span| profile.slotted && (span.fract() != 0.0 || *span > 1e18)) {
+        Some(span) => Err(Halt::Refused(format!(
+            "`{key}` is {}, but this model counts slots; use a whole number up to 1e18",
+            shown(span)
+        ))),
+        None => Ok(()),
+    }
+}

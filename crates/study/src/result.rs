@@ -1,0 +1,215 @@
+//! A result, exactly as its JSON form has it. It holds no clock time and no thread count.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+
+/// The newest version of the result format.
+pub(crate) const FORMAT: u32 = 1;
+
+/// Everything that a command found.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Results {
+    pub format: u32,
+    /// The version of fluxq that made it.
+    pub version: String,
+    /// The scenario with its defaults filled in.
+    pub scenario: Json,
+    pub points: Vec<PointResult>,
+}
+
+/// One point of a sweep. An unstable point has a warning, and rows without values.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PointResult {
+    pub parameters: IndexMap<String, Json>,
+    /// Of plain simulation; 0 if there was none.
+    pub replications: u64,
+    /// Every step computed: pilot runs, warm-ups and rare-event estimators too.
+    pub events: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub warmup: Option<f64>,
+    /// Absent where a replication runs until its arrivals end.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub length: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stopped: Option<Stop>,
+    pub warnings: Vec<String>,
+    pub rows: Vec<Row>,
+}
+
+/// Why a simulation ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Stop {
+    /// Every metric reached the wanted precision.
+    Precision,
+    /// The budget of events was spent first.
+    MaxEvents,
+    /// The scenario fixed the effort.
+    Fixed,
+    /// Nothing is random, so one replication says all.
+    Deterministic,
+}
+
+/// One metric at one point.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Row {
+    pub metric: String,
+    pub simulated: Option<Simulated>,
+    pub theory: Vec<Theory>,
+    pub declined: Vec<Declined>,
+    pub verdict: Option<Verdict>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub difference: Option<Difference>,
+}
+
+/// An estimate with its confidence interval.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Simulated {
+    #[serde(with = "extended")]
+    pub mean: f64,
+    #[serde(with = "extended")]
+    pub low: f64,
+    #[serde(with = "extended")]
+    pub high: f64,
+    pub method: String,
+}
+
+/// This point's value minus another point's, with its confidence interval.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Difference {
+    /// The other point's position, counted from 0.
+    pub from: usize,
+    #[serde(with = "extended")]
+    pub mean: f64,
+    #[serde(with = "extended")]
+    pub low: f64,
+    #[serde(with = "extended")]
+    pub high: f64,
+}
+
+/// A value from theory.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Theory {
+    pub method: String,
+    pub kind: Kind,
+    #[serde(with = "extended")]
+    pub value: f64,
+    /// Of a value that is not exact: against the exact value, or else against the estimate.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub relative_error: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub note: Option<String>,
+    /// Named numbers found on the way.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub details: IndexMap<String, Json>,
+}
+
+/// How a value from theory relates to the truth.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Kind {
+    Exact,
+    Approximation,
+    UpperBound,
+    LowerBound,
+}
+
+/// A method that gave no value, and why.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Declined {
+    pub method: String,
+    pub reason: String,
+}
+
+/// The outcome of the cross-check.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    Agree,
+    Disagree,
+    Inconclusive,
+}
+
+impl Results {
+    pub(crate) fn new(scenario: Json, points: Vec<PointResult>) -> Self {
+        Self { format: FORMAT, version: env!("CARGO_PKG_VERSION").to_owned(), scenario, points }
+    }
+
+    /// Whether any row's verdict is `disagree`.
+    pub fn has_disagreement(&self) -> bool {
+        self.points.iter().flat_map(|point| &point.rows).any(|row| row.verdict == Some(Verdict::Disagree))
+    }
+
+    pub fn title(&self) -> Option<&str> {
+        self.scenario["title"].as_str()
+    }
+
+    pub fn seed(&self) -> u64 {
+        self.scenario["run"]["seed"].as_u64().unwrap_or(1)
+    }
+
+    pub fn confidence(&self) -> f64 {
+        self.scenario["run"]["confidence"].as_f64().unwrap_or(0.95)
+    }
+}
+
+impl Row {
+    /// The most trusted exact value.
+    pub fn exact(&self) -> Option<f64> {
+        self.theory.iter().find(|theory| theory.kind == Kind::Exact).map(|theory| theory.value)
+    }
+}
+
+impl Kind {
+    /// As results spell it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Exact => "exact",
+            Self::Approximation => "approximation",
+            Self::UpperBound => "upper_bound",
+            Self::LowerBound => "lower_bound",
+        }
+    }
+}
+
+impl Verdict {
+    /// As results spell it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Agree => "agree",
+            Self::Disagree => "disagree",
+            Self::Inconclusive => "inconclusive",
+        }
+    }
+}
+
+/// Numbers that may be infinite, which JSON would write as `null`.
+pub(crate) mod extended {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+    use serde_json::Value as Json;
+
+    pub(crate) fn to_json(number: f64) -> Json {
+        if number.is_finite() { number.into() } else { number.to_string().into() }
+    }
+
+    pub(crate) fn serialize<S: Serializer>(number: &f64, serializer: S) -> Result<S::Ok, S::Error> {
+        to_json(*number).serialize(serializer)
+    }
+
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+        let written = Json::deserialize(deserializer)?;
+        let infinite = || written.as_str()?.parse().ok().filter(|number: &f64| number.is_infinite());
+        written.as_f64().or_else(infinite).ok_or_else(|| D::Error::custom("expected a number or \"inf\""))
+    }
+}

@@ -1,0 +1,104 @@
+//! Puts theory and simulation side by side.
+
+use fluxq_analytic::{self as analytic, Answer};
+use fluxq_model::{Point, Scenario};
+use fluxq_stats::{Estimate, Evidence};
+
+use crate::cautions::examine;
+use crate::result::{Declined, Kind, PointResult, Row, Simulated, Theory, Verdict, extended};
+use crate::simulation::Simulation;
+use crate::verdict::{EXACT_TOLERANCE, close, judge};
+
+/// A point's result, and for each row the interval at the level of one test, where the simulation can be trusted.
+pub(crate) struct Judged {
+    pub(crate) result: PointResult,
+    pub(crate) strict: Vec<Option<Estimate>>,
+}
+
+/// The point with theory alone. An unstable point has no answers.
+pub(crate) fn solved(scenario: &Scenario, point: &Point, answers: &[Answer]) -> PointResult {
+    let mut warnings = [&scenario.warnings[..], &point.warnings].concat();
+    warnings.extend(point.model.as_ref().err().map(ToString::to_string));
+    let mut rows: Vec<Row> =
+        point.metrics.iter().map(|metric| Row { metric: metric.clone(), ..Row::default() }).collect();
+    for (row, answer) in rows.iter_mut().zip(answers) {
+        row.theory = answer.values.iter().map(theory).collect();
+        let declined = |declined: &analytic::Declined| Declined {
+            method: declined.method.into(),
+            reason: declined.reason.clone(),
+        };
+        row.declined = answer.declined.iter().map(declined).collect();
+        let Some(exact) = row.exact() else { continue };
+        set_relative_errors(row, exact);
+        if row.theory.iter().any(|other| other.kind == Kind::Exact && !close(other.value, exact, EXACT_TOLERANCE)) {
+            row.verdict = Some(Verdict::Disagree);
+            warnings.push(format!(
+                "{}: the exact methods disagree, which is a fault in fluxq; please report it",
+                row.metric
+            ));
+        }
+    }
+    PointResult { parameters: point.parameters.clone(), warnings, rows, ..PointResult::default() }
+}
+
+/// Adds a finished simulation to a solved point. Each verdict is a test at `level`.
+pub(crate) fn judged(mut result: PointResult, simulation: &Simulation, level: f64) -> Judged {
+    let estimates_at = |alpha: f64| -> Vec<Option<Estimate>> {
+        let sources = (0..result.rows.len()).map(|metric| simulation.source(metric));
+        sources.map(|(series, position)| series.estimate(position, alpha)).collect()
+    };
+    let (estimates, mut strict) = (estimates_at(simulation.alpha()), estimates_at(level));
+    let names: Vec<String> = result.rows.iter().map(|row| row.metric.clone()).collect();
+    let cautions = examine(simulation, &estimates, &names);
+    for (metric, row) in result.rows.iter_mut().enumerate() {
+        let (series, position) = simulation.source(metric);
+        let Some((estimate, tested)) = estimates[metric].zip(strict[metric].as_mut()) else {
+            let measured = series.samples[position].measure() != fluxq_stats::Measure::None;
+            row.verdict = row.verdict.or(measured.then_some(Verdict::Inconclusive));
+            continue;
+        };
+        let Estimate { mean, low, high, evidence, .. } = estimate;
+        row.simulated = Some(Simulated { mean, low, high, method: series.profile().method.into() });
+        // Whether the data suffice is judged once, on the interval shown.
+        tested.evidence = if cautions.unreliable { Evidence::Few } else { evidence };
+        let verdict = match row.exact() {
+            Some(exact) => Some(judge(tested, exact, 0.0)),
+            None => {
+                set_relative_errors(row, mean);
+                matches!(tested.evidence, Evidence::Few | Evidence::NeverSeen).then_some(Verdict::Inconclusive)
+            }
+        };
+        row.verdict = row.verdict.or(verdict);
+    }
+    let plain = &simulation.plain;
+    result.warnings.extend(cautions.warnings);
+    (result.replications, result.events) = (plain.replications, simulation.events());
+    if plain.replications > 0 {
+        result.warmup = Some(plain.window.warmup);
+        result.length = Some(plain.window.length).filter(|length| length.is_finite());
+        result.stopped = Some(simulation.stop());
+    }
+    Judged { result, strict }
+}
+
+fn theory(value: &analytic::Value) -> Theory {
+    Theory {
+        method: value.method.into(),
+        kind: match value.kind {
+            analytic::Kind::Exact => Kind::Exact,
+            analytic::Kind::Approximation => Kind::Approximation,
+            analytic::Kind::UpperBound => Kind::UpperBound,
+            analytic::Kind::LowerBound => Kind::LowerBound,
+        },
+        value: value.value,
+        relative_error: None,
+        note: value.note.clone(),
+        details: value.details.iter().map(|(name, number)| (name.clone(), extended::to_json(*number))).collect(),
+    }
+}
+
+fn set_relative_errors(row: &mut Row, truth: f64) {
+    for theory in row.theory.iter_mut().filter(|theory| theory.kind != Kind::Exact) {
+        theory.relative_error = Some(theory.value / truth - 1.0).filter(|error| error.is_finite() && truth.is_finite());
+    }
+}

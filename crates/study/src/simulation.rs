@@ -1,0 +1,266 @@
+//! The simulation of one point: plain replications in growing rounds, and rare-event estimators where they do better.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use fluxq_analytic::{Answer, guide};
+use fluxq_engine::{Halt, Horizon, Streams, Window, rare_simulator, simulator};
+use fluxq_model::{Method, Model, RunSettings};
+use fluxq_stats::{Evidence, Measure};
+
+use crate::monitor::Monitor;
+use crate::pilot::pilot;
+use crate::plan::{Given, check_span, plan, rounded};
+use crate::result::Stop;
+use crate::series::Series;
+
+/// A round aims this far past the effort that looks sufficient, so that the run seldom stops on a lucky variance.
+const MARGIN: f64 = 1.15;
+/// A round grows the effort by a factor in this range.
+const GROWTH: (f64, f64) = (1.25, 8.0);
+
+/// One point's model, and the same model with each metric alone, which is what rare-event estimators borrow.
+pub(crate) struct Subject<'a> {
+    model: &'a Model,
+    answers: &'a [Answer],
+    alone: Vec<std::sync::OnceLock<Model>>,
+}
+
+impl<'a> Subject<'a> {
+    pub(crate) fn new(model: &'a Model, answers: &'a [Answer]) -> Self {
+        Self { model, answers, alone: answers.iter().map(|_| std::sync::OnceLock::new()).collect() }
+    }
+}
+
+pub(crate) struct Simulation<'a> {
+    subject: &'a Subject<'a>,
+    pub(crate) settings: &'a RunSettings,
+    pub(crate) plain: Series<'a>,
+    /// The metrics that have an estimator of their own.
+    pub(crate) rare: Vec<(usize, Series<'a>)>,
+    first_round: u64,
+    /// Events of pilot runs and of rounds that were started over.
+    discarded: u64,
+    progress: Progress<'a>,
+}
+
+impl<'a> Simulation<'a> {
+    /// Runs the pilot and plans the first round.
+    pub(crate) fn prepare(
+        subject: &'a Subject,
+        settings: &'a RunSettings,
+        monitor: &'a dyn Monitor,
+    ) -> Result<Self, Halt> {
+        let simulator = simulator(subject.model)?;
+        let profile = simulator.profile();
+        check_span(profile, "length", settings.length)?;
+        check_span(profile, "warmup", settings.warmup)?;
+        let given = Given { replications: settings.replications, length: settings.length, warmup: settings.warmup };
+        let fixed_span = given.replications.zip(given.length).map(|(count, length)| count as f64 * length);
+        let pilot_budget = match fixed_span {
+            // With nothing left to choose, the pilot only looks for reasons to warn.
+            Some(span) if given.warmup.is_some() => (0.1 * span * profile.event_rate).clamp(2e5, 2.5e7) as u64,
+            _ => settings.max_events() / 4,
+        };
+        let root = Streams::from_seed(settings.seed);
+        let timing = pilot(&*simulator, &root.named("pilot"), pilot_budget)?;
+        let planned = plan(profile, &timing, given, settings.max_events().saturating_sub(timing.events));
+        let expected = match profile.horizon {
+            _ if !settings.is_fixed() => settings.max_events() as f64,
+            Horizon::Finite => planned.replications as f64 * timing.event_rate,
+            _ => planned.replications as f64 * (planned.window.warmup + planned.window.length) * timing.event_rate,
+        };
+        if expected > 1e19 {
+            let cause = format!("the run would take about {expected:.0e} events, which no machine can finish");
+            return Err(Halt::Refused(format!("{cause}; lower `length`, `warmup` or `replications`")));
+        }
+        Ok(Self {
+            subject,
+            settings,
+            plain: Series::new(simulator, root.named("replications"), timing, planned.window),
+            rare: Vec::new(),
+            first_round: planned.replications,
+            discarded: timing.events,
+            progress: Progress { monitor, expected: expected.max(1.0) as u64, done: AtomicU64::new(0) },
+        })
+    }
+
+    /// Simulates until every metric is precise enough, or the budget is spent.
+    pub(crate) fn run(&mut self) -> Result<(), Halt> {
+        let mut plain_metrics: Vec<usize> =
+            (0..self.plain.samples.len()).filter(|&metric| self.can_converge(metric)).collect();
+        if self.plain.samples.iter().any(|sample| sample.measure() != Measure::None) {
+            self.extend_plain_to(self.first_round)?;
+        }
+        if self.plain.profile().random && self.plain.replications > 0 {
+            self.choose_rare(&plain_metrics)?;
+            plain_metrics.retain(|metric| self.rare.iter().all(|(rare, _)| rare != metric));
+            if !self.settings.is_fixed() {
+                self.share_budget(&plain_metrics)?;
+            }
+        }
+        self.progress.ran(u64::MAX / 2);
+        Ok(())
+    }
+
+    pub(crate) fn extend_plain_to(&mut self, replications: u64) -> Result<(), Halt> {
+        self.plain.extend_to(replications, &|events| self.progress.ran(events))
+    }
+
+    /// The series that estimates `metric`, and the metric's position in it.
+    pub(crate) fn source(&self, metric: usize) -> (&Series<'a>, usize) {
+        self.rare.iter().find(|(rare, _)| *rare == metric).map_or((&self.plain, metric), |(_, series)| (series, 0))
+    }
+
+    pub(crate) fn events(&self) -> u64 {
+        self.discarded + self.plain.events + self.rare.iter().map(|(_, series)| series.events).sum::<u64>()
+    }
+
+    /// The metrics that have not reached the wanted precision, and could have.
+    pub(crate) fn imprecise(&self) -> Vec<usize> {
+        let short = |&metric: &usize| {
+            let (series, position) = self.source(metric);
+            self.can_converge(metric) && series.shortfall(position, self.alpha(), self.settings.precision()) > 1.0
+        };
+        (0..self.plain.samples.len()).filter(short).collect()
+    }
+
+    pub(crate) fn stop(&self) -> Stop {
+        match () {
+            () if !self.plain.profile().random => Stop::Deterministic,
+            () if self.settings.is_fixed() => Stop::Fixed,
+            () if self.imprecise().is_empty() => Stop::Precision,
+            () => Stop::MaxEvents,
+        }
+    }
+
+    pub(crate) fn alpha(&self) -> f64 {
+        1.0 - self.settings.confidence
+    }
+
+    /// No effort gives a relative precision to a value that is exactly 0 or infinite.
+    fn can_converge(&self, metric: usize) -> bool {
+        let degenerate = self.subject.answers[metric].exact().is_some_and(|exact| exact == 0.0 || exact.is_infinite());
+        self.plain.samples[metric].measure() != Measure::None && !degenerate
+    }
+
+    fn events_left(&self) -> u64 {
+        self.settings.max_events().saturating_sub(self.events())
+    }
+
+    /// Gives a metric its own estimator where the settings ask for one, or where plain simulation cannot reach the
+    /// precision within the budget and a trial shows that the estimator does better.
+    fn choose_rare(&mut self, metrics: &[usize]) -> Result<(), Halt> {
+        let (settings, alpha) = (self.settings, self.alpha());
+        let cost =
+            |series: &Series, metric| series.events as f64 * series.shortfall(metric, alpha, settings.precision());
+        let wanted = |&metric: &usize| match settings.method {
+            Method::Plain => false,
+            Method::Rare => true,
+            Method::Auto => !settings.is_fixed() && cost(&self.plain, metric) > settings.max_events() as f64,
+        };
+        let candidates: Vec<usize> = metrics.iter().copied().filter(wanted).collect();
+        // A fixed effort gives each estimator as many events as plain simulation had.
+        let share =
+            if settings.is_fixed() { self.plain.events } else { self.events_left() / candidates.len().max(1) as u64 };
+        for metric in candidates {
+            let model = self.subject.alone[metric].get_or_init(|| self.subject.model.select(&[metric]));
+            let streams = Streams::from_seed(settings.seed).named("rare");
+            let Some(simulator) = rare_simulator(model, &guide(model), &streams.named("tuning")) else { continue };
+            let timing = pilot(&*simulator, &streams.named("pilot"), share / 8)?;
+            self.discarded += timing.events;
+            let given = Given { replications: settings.replications, ..Given::default() };
+            let mut planned = plan(simulator.profile(), &timing, given, share * 3 / 4);
+            if settings.is_fixed() {
+                let span = share as f64 / (planned.replications as f64 * timing.event_rate);
+                planned.window.length = planned.window.length.max(span.floor());
+            }
+            let mut series = Series::new(simulator, streams.named("trial"), timing, planned.window);
+            let ran = |events| self.progress.ran(events);
+            if settings.method == Method::Auto {
+                // The trial is not reused: keeping a series because it looked good would bias it.
+                series.extend_to((planned.replications / 4).max(2), &ran)?;
+                self.discarded += series.events;
+                let seen = series.estimate(0, alpha).is_some_and(|found| found.mean > 0.0);
+                let plain_is_blind = self.plain.estimate(metric, alpha).is_none_or(|found| found.mean == 0.0);
+                if !(plain_is_blind || (seen && cost(&series, 0) < cost(&self.plain, metric) / 2.0)) {
+                    continue;
+                }
+            }
+            series.restart(streams.named("replications"), planned.window);
+            series.extend_to(planned.replications, &ran)?;
+            // An estimator that sees nothing has no upper bound to offer; plain simulation has.
+            match series.estimate(0, alpha) {
+                Some(found) if found.evidence != Evidence::NeverSeen => self.rare.push((metric, series)),
+                _ => self.discarded += series.events,
+            }
+        }
+        Ok(())
+    }
+
+    /// Plain simulation may take half of what is left, the estimators share the rest, and what they leave goes back.
+    fn share_budget(&mut self, plain_metrics: &[usize]) -> Result<(), Halt> {
+        if !self.rare.is_empty() {
+            self.grow(None, plain_metrics, self.events_left() / 2)?;
+        }
+        for index in 0..self.rare.len() {
+            self.grow(Some(index), &[0], self.events_left() / (self.rare.len() - index) as u64)?;
+        }
+        self.grow(None, plain_metrics, self.events_left())
+    }
+
+    /// Grows the plain series, or the rare one at `index`, by at most about `budget` events.
+    fn grow(&mut self, index: Option<usize>, metrics: &[usize], mut budget: u64) -> Result<(), Halt> {
+        let (settings, alpha) = (self.settings, self.alpha());
+        let series = index.map_or(&mut self.plain, |index| &mut self.rare[index].1);
+        let ran = |events| self.progress.ran(events);
+        loop {
+            let shortfall =
+                metrics.iter().map(|&metric| series.shortfall(metric, alpha, settings.precision())).fold(0.0, f64::max);
+            if shortfall <= 1.0 {
+                return Ok(());
+            }
+            // Starting a replication is work too, even one without an event.
+            let spent = series.events.max(100 * series.replications);
+            let affordable = 0.99 * budget as f64 / spent as f64;
+            let wanted = (MARGIN * shortfall).clamp(GROWTH.0, GROWTH.1);
+            if settings.replications.is_none() {
+                let (before, count) =
+                    (series.replications, (series.replications as f64 * wanted.min(1.0 + affordable)) as u64);
+                if count as f64 <= before as f64 * 1.01 {
+                    return Ok(());
+                }
+                series.extend_to(count, &ran)?;
+                budget = budget.saturating_sub(series.events.max(100 * count) - spent);
+            } else {
+                // The number of replications is fixed, so they start over, longer.
+                let factor = (MARGIN * shortfall).clamp(2.0, 100.0).min(affordable);
+                if factor < GROWTH.0 || series.profile().horizon == Horizon::Finite {
+                    return Ok(());
+                }
+                let (count, length) = (series.replications, series.window.length * factor);
+                self.discarded += series.events;
+                series.restart(
+                    series.streams.clone(),
+                    Window { length: rounded(series.profile(), length), ..series.window },
+                );
+                series.extend_to(count, &ran)?;
+                budget = budget.saturating_sub(series.events.max((spent as f64 * factor) as u64));
+            }
+        }
+    }
+}
+
+/// Turns events into shares of a point.
+struct Progress<'a> {
+    monitor: &'a dyn Monitor,
+    expected: u64,
+    done: AtomicU64,
+}
+
+impl Progress<'_> {
+    fn ran(&self, events: u64) {
+        let add = |done: u64| done.saturating_add(events).min(self.expected);
+        let before = self.done.update(Ordering::Relaxed, Ordering::Relaxed, add);
+        self.monitor.advance((add(before) - before) as f64 / self.expected as f64);
+    }
+}
