@@ -3,7 +3,26 @@
 /// Up to two closed classes of the chain on `0..states` with the possible `moves(from, to)`, each in rising order.
 /// A chain has a single steady state exactly when there is one. Costs O(states^2).
 pub fn closed_classes(states: usize, moves: impl Fn(usize, usize) -> bool) -> Vec<Vec<usize>> {
-    let backwards = |from: usize, to: usize| moves(to, from);
+    let moves = &moves;
+    let after = |from| (0..states).filter(move |&to| moves(from, to));
+    let before = |to| (0..states).filter(move |&from| moves(from, to));
+    search_classes(states, after, before)
+}
+
+/// [`closed_classes`] for a chain given by the successors of each state. Costs O(moves).
+pub fn sparse_closed_classes(successors: &[Vec<usize>]) -> Vec<Vec<usize>> {
+    let mut predecessors = vec![Vec::new(); successors.len()];
+    for (from, targets) in successors.iter().enumerate() {
+        targets.iter().for_each(|&to| predecessors[to].push(from));
+    }
+    search_classes(successors.len(), |from| successors[from].iter().copied(), |to| predecessors[to].iter().copied())
+}
+
+fn search_classes<A: Iterator<Item = usize>, B: Iterator<Item = usize>>(
+    states: usize,
+    after: impl Fn(usize) -> A,
+    before: impl Fn(usize) -> B,
+) -> Vec<Vec<usize>> {
     let mut classes = Vec::new();
     let mut drains = vec![false; states];
     // The last start of a backward search over what is left lies in a closed class (Kosaraju's argument).
@@ -12,31 +31,27 @@ pub fn closed_classes(states: usize, moves: impl Fn(usize, usize) -> bool) -> Ve
         let mut last_start = None;
         for state in 0..states {
             if !seen[state] {
-                mark_reachable(state, &mut seen, backwards);
+                mark_reachable(state, &mut seen, &before);
                 last_start = Some(state);
             }
         }
         let Some(start) = last_start else { return classes };
         let mut member = vec![false; states];
-        mark_reachable(start, &mut member, &moves);
+        mark_reachable(start, &mut member, &after);
         classes.push((0..states).filter(|&state| member[state]).collect());
-        mark_reachable(start, &mut drains, backwards);
+        mark_reachable(start, &mut drains, &before);
         if classes.len() == 2 {
             return classes;
         }
     }
 }
 
-fn mark_reachable(start: usize, seen: &mut [bool], moves: impl Fn(usize, usize) -> bool) {
+/// Marks `start` and every state that it leads to through states not yet marked.
+pub fn mark_reachable<I: Iterator<Item = usize>>(start: usize, seen: &mut [bool], neighbours: impl Fn(usize) -> I) {
     seen[start] = true;
     let mut open = vec![start];
     while let Some(from) = open.pop() {
-        for (to, seen) in seen.iter_mut().enumerate() {
-            if !*seen && moves(from, to) {
-                *seen = true;
-                open.push(to);
-            }
-        }
+        open.extend(neighbours(from).filter(|&to| !std::mem::replace(&mut seen[to], true)));
     }
 }
 

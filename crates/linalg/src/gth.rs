@@ -1,17 +1,20 @@
 //! Elimination without subtraction. A pivot is the sum of what is left of its row, never an updated diagonal, so every
 //! entry of a result has a small relative error, however small the entry is.
 
-use crate::{Matrix, View, add_product, closed_classes, product};
+use crate::{Matrix, View, add_wide_product, closed_classes, wide_product};
 
 /// Below this size plain loops beat the recursion into matrix products.
 const BLOCK: usize = 32;
 
 /// Solves `(diag(exit + off-diagonal row sums of rates) - offdiag(rates)) X = right`. Every input is nonnegative, and
 /// the diagonal of `rates` is not read. `None` if some state cannot reach an exit.
+///
+/// Negative exit rates are allowed, at the cost of that accuracy. `None` then means that the matrix is not a
+/// nonsingular M-matrix.
 pub fn gth_solve(rates: View, exit: &[f64], right: View) -> Option<Matrix> {
     let size = rates.nrows();
     if size <= BLOCK {
-        return Some(product(small_inverse(rates, exit)?.as_ref(), right));
+        return Some(wide_product(small_inverse(rates, exit)?.as_ref(), right));
     }
     let (first, second, columns) = (size / 2, size - size / 2, right.ncols());
     let (inside, across, back, rest) = rates.split_at(first, first);
@@ -28,13 +31,13 @@ pub fn gth_solve(rates: View, exit: &[f64], right: View) -> Option<Matrix> {
     reduced.subcols_mut(0, second).copy_from(rest);
     reduced.col_as_slice_mut(second).copy_from_slice(&exit[first..]);
     reduced.subcols_mut(second + 1, columns).copy_from(right.subrows(first, second));
-    add_product(reduced.as_mut(), back, through.as_ref());
+    add_wide_product(reduced.as_mut(), back, through.as_ref());
     let lower =
         gth_solve(reduced.subcols(0, second), reduced.col_as_slice(second), reduced.subcols(second + 1, columns))?;
 
     let mut solution = Matrix::zeros(size, columns);
     solution.subrows_mut(0, first).copy_from(through.subcols(second + 1, columns));
-    add_product(solution.subrows_mut(0, first), through.subcols(0, second), lower.as_ref());
+    add_wide_product(solution.subrows_mut(0, first), through.subcols(0, second), lower.as_ref());
     solution.subrows_mut(first, second).copy_from(&lower);
     Some(solution)
 }
@@ -73,18 +76,26 @@ pub fn stationary(rates: View) -> Option<Vec<f64>> {
     let size = class.len();
     let mut rows: Vec<Vec<f64>> = class.iter().map(|&i| class.iter().map(|&j| rates[(i, j)]).collect()).collect();
     let mut pivots = vec![1.0; size];
+    let mut first = 0;
     for k in (1..size).rev() {
         let (kept, gone) = rows.split_at_mut(k);
         pivots[k] = gone[0][..k].iter().sum();
+        if pivots[k] < f64::MIN_POSITIVE {
+            // Beside this state, the earlier ones are too rare for a double.
+            first = k;
+            break;
+        }
         gone[0][..k].iter_mut().for_each(|entry| *entry /= pivots[k]);
+        let from = gone[0].iter().position(|&step| step > 0.0).unwrap_or(k);
         for row in kept.iter_mut().filter(|row| row[k] > 0.0) {
             let share = row[k];
-            row[..k].iter_mut().zip(&gone[0]).for_each(|(entry, step)| *entry += share * step);
+            row[from..k].iter_mut().zip(&gone[0][from..]).for_each(|(entry, step)| *entry += share * step);
         }
     }
     // Normalising at each step keeps a rare first state from overflowing the rest.
-    let mut weights = vec![1.0];
-    for k in 1..size {
+    let mut weights = vec![0.0; first];
+    weights.push(1.0);
+    for k in first + 1..size {
         let inflow: f64 = weights.iter().zip(&rows).map(|(weight, row)| weight * row[k]).sum();
         let total = inflow + pivots[k];
         weights.iter_mut().for_each(|weight| *weight *= pivots[k] / total);

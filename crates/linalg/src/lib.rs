@@ -1,4 +1,4 @@
-//! Dense matrix kernels: products, general solves, and the subtraction-free elimination of Grassmann, Taksar and
+//! Dense matrix kernels: products, general solves, eigenvectors, and the subtraction-free elimination of Grassmann, Taksar and
 //! Heyman (GTH).
 //!
 //! `faer` is generic and slow to compile. Its routines are instantiated here, once, behind plain functions, so that a
@@ -11,12 +11,18 @@
 
 mod classes;
 mod dense;
+mod eigen;
 mod gth;
+mod skyline;
 
-pub use classes::closed_classes;
-pub use dense::{add_product, from_rows, product, solve};
+pub use classes::{closed_classes, mark_reachable, sparse_closed_classes};
+pub use dense::{Factors, add_product, add_wide_product, from_rows, product, solve, wide_product};
+pub use eigen::left_eigenpairs;
 pub use gth::{gth_solve, stationary};
+pub use skyline::Skyline;
 
+/// A complex number.
+pub type Complex = faer::c64;
 /// A column-major matrix of doubles.
 pub type Matrix = faer::Mat<f64>;
 /// A borrowed matrix or block.
