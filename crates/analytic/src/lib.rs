@@ -8,6 +8,7 @@
 
 mod access;
 mod answer;
+mod buffer;
 mod fluid;
 mod gps_network;
 mod leaky_bucket;

@@ -1,0 +1,89 @@
+//! The steady state of a Markov-modulated fluid buffer, which `access` and `fluid` both are.
+//!
+//! A model describes itself as a [`System`]. Two methods that share no arithmetic solve it, each with an estimate of
+//! its own error, and a value is listed as exact only where that estimate allows.
+
+mod decay;
+mod estimate;
+mod measure;
+mod product_form;
+mod slab;
+mod spectral;
+mod system;
+
+pub(crate) use decay::decay_rate;
+pub(crate) use estimate::{Estimate, Found, list};
+pub(crate) use measure::Measure;
+pub(crate) use product_form::measure_empty;
+pub(crate) use system::{Law, Region, System, snap};
+
+use crate::{Answer, Kind, Methods};
+use measure::{Reader, Solution};
+
+pub(crate) const NEEDS_INFINITE_BUFFER: &str = "needs an infinite buffer";
+pub(crate) const NEEDS_NO_DELAY: &str = "there is no theory for a feedback delay";
+
+/// An exact method.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Solver {
+    Slab,
+    Spectral,
+}
+
+impl Solver {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Slab => "slab_doubling",
+            Self::Spectral => "spectral",
+        }
+    }
+
+    /// Declines a source that is too large, before anything is built for it.
+    pub(crate) fn check_size(self, phases: usize) -> Result<(), String> {
+        let (most, beyond) = match self {
+            Self::Slab => (2000, "takes too long"),
+            Self::Spectral => (250, "loses its accuracy"),
+        };
+        if phases <= most { Ok(()) } else { Err(format!("needs {phases} states, and beyond {most} it {beyond}")) }
+    }
+
+    pub(crate) fn measure(self, system: &System, measures: &[Measure]) -> Result<Vec<Found>, String> {
+        let (solution, affordable): (Box<dyn Solution>, _) = match self {
+            Self::Slab => {
+                let solution = slab::solve(system, measures)?;
+                let affordable = solution.affordable_levels();
+                (Box::new(solution), affordable)
+            }
+            Self::Spectral => (Box::new(spectral::solve(system)?), usize::MAX),
+        };
+        let reader = Reader { system, solution: &*solution };
+        let too_many = measures.iter().map(|measure| measure.levels()).sum::<usize>() > affordable;
+        let read = |&measure: &Measure| match too_many && measure.levels() > 0 {
+            true => Err("so many tails and quantiles of so large a model take too long; ask for fewer".into()),
+            false => reader.read(measure),
+        };
+        Ok(measures.iter().map(read).collect())
+    }
+}
+
+/// Lets each method that is wanted answer the metrics that have a task, by `run`. Slab doubling is listed first.
+pub(crate) fn add_exact<T: Copy>(
+    answers: &mut [Answer],
+    tasks: &[Option<T>],
+    methods: Methods,
+    run: impl Fn(Solver, &[T]) -> Result<Vec<Found>, String>,
+) {
+    for solver in [Solver::Slab, Solver::Spectral] {
+        let wanted = |i: usize| methods.want(solver.name(), Kind::Exact, &answers[i..=i]);
+        let (rows, open): (Vec<usize>, Vec<T>) =
+            (0..tasks.len()).filter(|&i| wanted(i)).filter_map(|i| Some((i, tasks[i]?))).unzip();
+        if rows.is_empty() {
+            continue;
+        }
+        let found = run(solver, &open).unwrap_or_else(|reason| vec![Err(reason); rows.len()]);
+        rows.into_iter().zip(found).for_each(|(row, found)| list(&mut answers[row], solver.name(), found));
+    }
+    for answer in answers {
+        answer.values.sort_by_key(|value| (value.kind != Kind::Exact, value.method != Solver::Slab.name()));
+    }
+}

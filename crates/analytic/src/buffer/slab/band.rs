@@ -1,0 +1,76 @@
+//! One band as a slab: its moving phases, and the time that it spends in every phase.
+
+use fluxq_linalg::{Matrix, Skyline, add_wide_product, gth_solve, wide_product};
+
+use super::ladder::{Ladder, row_sums};
+use crate::buffer::system::Region;
+
+/// The thin slab is this many halvings below every length that matters. The trapezoidal rule errs by the square.
+pub(super) const THINNING: i32 = 24;
+
+/// A band with its phases of zero drift censored.
+pub(super) struct Band<'a> {
+    pub(super) region: &'a Region,
+    /// Rising, then falling.
+    pub(super) moving: Vec<usize>,
+    still: Vec<usize>,
+    rising: usize,
+    /// The time in each still phase for a unit of time in each moving one.
+    pauses: Skyline,
+    /// Rates of changing phase per unit of distance.
+    rates: Matrix,
+    /// The shortest length that the thin slab resolves.
+    length: f64,
+}
+
+impl<'a> Band<'a> {
+    /// `levels` are those whose distance from the floor must be resolved as well.
+    pub(super) fn censor(region: &'a Region, levels: impl Iterator<Item = f64>) -> Option<Self> {
+        let (law, [rising, falling, still]) = (&region.law, region.by_drift());
+        let (moving, none) = ([&rising[..], &falling].concat(), Matrix::new());
+        let resumes = law.block(&still, &moving);
+        let identity = Matrix::identity(still.len(), still.len());
+        let stays = gth_solve(law.block(&still, &still).as_ref(), &row_sums(&resumes, &none), identity.as_ref())?;
+        let pauses = wide_product(law.block(&moving, &still).as_ref(), stays.as_ref());
+        let mut in_time = law.block(&moving, &moving);
+        add_wide_product(in_time.as_mut(), pauses.as_ref(), resumes.as_ref());
+        let per_distance = |i: usize, j: usize| if i == j { 0.0 } else { in_time[(i, j)] / law.drift[moving[i]].abs() };
+        let rates = Matrix::from_fn(moving.len(), moving.len(), per_distance);
+        let fastest = row_sums(&rates, &none).into_iter().fold(0.0, f64::max);
+        let natural = fastest.recip().min(region.ceiling - region.floor);
+        let depths = levels.map(|level| level - region.floor).filter(|&depth| depth > 1e-20 * natural);
+        let (pauses, length) = (Skyline::of(pauses.as_ref()), depths.fold(natural, f64::min));
+        Some(Self { region, moving, still, rising: rising.len(), pauses, rates, length })
+    }
+
+    /// The doublings up to the band's width; `None` if it has no ceiling.
+    pub(super) fn doublings(&self) -> Option<i32> {
+        let width = self.region.ceiling - self.region.floor;
+        width.is_finite().then(|| (width / self.length).log2().ceil() as i32 + THINNING)
+    }
+
+    /// Doubles up to the ceiling or, without one, until nothing gets through. `None` after `most` doublings.
+    pub(super) fn ladder(&self, most: usize) -> Option<Ladder> {
+        let doublings = self.doublings();
+        let thin = match doublings {
+            Some(doublings) => (self.region.ceiling - self.region.floor) * 0.5f64.powi(doublings),
+            None => self.length * 0.5f64.powi(THINNING),
+        };
+        let mut ladder = Ladder::start(&self.rates, self.rising, thin)?;
+        while doublings.map_or_else(|| !ladder.is_opaque(), |doublings| ladder.height() < doublings as usize) {
+            ladder.double().filter(|()| ladder.height() <= most)?;
+        }
+        Some(ladder)
+    }
+
+    /// The time in each of the source's phases, from the distance covered in each moving one.
+    pub(super) fn times(&self, distances: &[f64]) -> Vec<f64> {
+        let drift = &self.region.law.drift;
+        let on_the_move: Vec<f64> = distances.iter().zip(&self.moving).map(|(far, &i)| far / drift[i].abs()).collect();
+        let paused = self.pauses.apply(&on_the_move);
+        let mut times = vec![0.0; drift.len()];
+        let all = self.moving.iter().zip(on_the_move).chain(self.still.iter().zip(paused));
+        all.for_each(|(&phase, time)| times[phase] = time);
+        times
+    }
+}
