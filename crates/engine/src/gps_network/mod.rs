@@ -1,22 +1,61 @@
 //! The simulator of the `gps_network` model.
+//!
+//! A class is drawn as counts of sources, never source by source, so a slot costs the same at any scale.
+
+mod counts;
+mod history;
+mod network;
+mod periodic;
+mod plain;
+mod rare;
+mod score;
+#[cfg(test)]
+mod tests;
+mod traffic;
 
 use fluxq_model::gps_network::{GpsNetwork, Metric};
 use fluxq_model::{Guide, Query};
 
-use crate::{Halt, PathSink, Simulator, Streams};
+use self::network::Network;
+use self::traffic::{Sources, Traffic};
+use crate::simulator::write_header;
+use crate::{Field, Halt, PathSink, Simulator, Streams};
 
-pub(crate) fn simulator(_: &Query<GpsNetwork, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
-    Err(Halt::Refused("this model cannot be simulated in this version".into()))
+pub(crate) fn simulator(query: &Query<GpsNetwork, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
+    Ok(Box::new(plain::Plain::new(query)))
 }
 
 pub(crate) fn rare_simulator<'a>(
-    _: &'a Query<GpsNetwork, Metric>,
-    _: &Guide,
-    _: &Streams,
+    query: &'a Query<GpsNetwork, Metric>,
+    guide: &Guide,
+    streams: &Streams,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    None
+    Some(Box::new(rare::Mixture::tuned(query, guide, streams)?))
 }
 
-pub(crate) fn path(_: &GpsNetwork, _: &Streams, _: f64, _: &mut PathSink) -> Result<(), Halt> {
-    Err(Halt::Refused("this model cannot be simulated in this version".into()))
+/// One row for each slot and hop, from empty queues and with one draw of the phases.
+pub(crate) fn path(system: &GpsNetwork, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
+    write_header(sink, &["slot", "node", "class", "input", "served", "lost", "content"])?;
+    let layout = system.layout();
+    let sources = Sources::of(system, &layout, true);
+    let laws: Vec<_> = sources.iter().map(Sources::own_law).collect();
+    let (mut traffic, mut network) = (Traffic::new(&sources, streams), Network::empty(&layout, system.scale));
+    let (nodes, classes): (Vec<_>, Vec<_>) = (system.nodes.keys().collect(), system.classes.keys().collect());
+    let mut arrivals = vec![0.0; sources.len()];
+    for slot in 0..length.ceil() as u64 {
+        traffic.draw(&laws, &mut arrivals);
+        network.step(&arrivals);
+        for (index, (hop, queue)) in layout.hops.iter().zip(&network.queues).enumerate() {
+            sink(&[
+                Field::Count(slot),
+                Field::Text(nodes[hop.place.node]),
+                Field::Text(classes[hop.place.class]),
+                Field::Number(network.input(index, &arrivals)),
+                Field::Number(queue.served),
+                Field::Number(queue.lost),
+                Field::Number(queue.content),
+            ])?;
+        }
+    }
+    Ok(())
 }
