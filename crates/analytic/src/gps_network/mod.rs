@@ -1,14 +1,103 @@
-//! The theory of the `gps_network` model.
+//! The theory of the `gps_network` model (Ozturk and Mazumdar, end-to-end loss in GPS networks with small buffers).
+//!
+//! As the scale grows the buffers stop mattering, and so does everything about a source but its law in one slot.
+
+mod acceptance;
+mod aggregate;
+mod branch;
+mod exponent;
+mod flows;
+mod guide;
+mod law;
+mod relaxation;
+mod sharp;
+mod simplex;
+mod sum;
+#[cfg(test)]
+mod tests;
+mod tilt;
+
+use std::slice::from_ref;
 
 use fluxq_model::gps_network::{GpsNetwork, Metric};
 use fluxq_model::{Guide, Query};
 
-use crate::{Answer, Methods};
+use self::branch::{BUDGET, Least};
+use self::exponent::{FICTIONAL, LARGE_DEVIATIONS, Theory, Union};
+use self::sum::{Term, exact_sum};
+use crate::{Answer, Kind, Methods};
 
-pub(crate) fn solve(query: &Query<GpsNetwork, Metric>, _: Methods) -> Vec<Answer> {
-    vec![Answer::default(); query.metrics.len()]
+const EXACT_SUM: &str = "exact_sum";
+const SHARP: &str = "bahadur_rao";
+
+pub(crate) fn solve(query: &Query<GpsNetwork, Metric>, methods: Methods) -> Vec<Answer> {
+    let theory = Theory::new(&query.system);
+    query.metrics.iter().map(|metric| answer(&theory, metric, methods)).collect()
 }
 
-pub(crate) fn guide(_: &Query<GpsNetwork, Metric>) -> Guide {
-    Guide::default()
+pub(crate) fn guide(query: &Query<GpsNetwork, Metric>) -> Guide {
+    let theory = Theory::new(&query.system);
+    match &query.metrics[..] {
+        [Metric::Overflow(places)] => guide::guide(&theory, from_ref(places)),
+        [Metric::LossRate(place)] => guide::guide(&theory, &[vec![*place]]),
+        [Metric::LossFraction(class)] => guide::guide(&theory, &theory.along_route(*class)),
+        _ => Guide::default(),
+    }
+}
+
+fn answer(theory: &Theory, metric: &Metric, methods: Methods) -> Answer {
+    match metric {
+        Metric::Overflow(places) => {
+            let mut answer = summed(theory, from_ref(places), Term::Probability, 1.0);
+            if methods.want(SHARP, Kind::Approximation, from_ref(&answer)) {
+                let (estimate, doubt) = match sharp::sharp_estimate(theory, places) {
+                    Ok((estimate, doubt)) => (Ok(estimate), doubt),
+                    Err(reason) => (Err(reason), None),
+                };
+                if let Some(value) = answer.add(SHARP, Kind::Approximation, estimate) {
+                    value.note = doubt;
+                }
+            }
+            answer
+        }
+        Metric::LossRate(place) => summed(theory, &[vec![*place]], Term::Loss, theory.network.scale),
+        Metric::LossFraction(class) if theory.laws[*class].mean() == 0.0 => {
+            let mut answer = Answer::default();
+            answer.decline(EXACT_SUM, "the class sends nothing");
+            answer
+        }
+        Metric::LossFraction(class) => {
+            summed(theory, &theory.along_route(*class), Term::Loss, theory.laws[*class].mean().recip())
+        }
+        Metric::OverflowExponent(places) => exponent(theory, from_ref(places), methods),
+        Metric::LossExponent(class) => exponent(theory, &theory.along_route(*class), methods),
+        Metric::Accepted => theory.accepted(),
+        Metric::MaxSources(class) => theory.max_sources(*class),
+    }
+}
+
+/// The exact sum times `factor`. Where that is out of reach, a short search may still show that it is 0.
+fn summed(theory: &Theory, union: &Union, term: Term, factor: f64) -> Answer {
+    let mut answer = Answer::default();
+    if let Some(value) = answer.add(EXACT_SUM, Kind::Exact, exact_sum(theory, union, term).map(|sum| sum * factor)) {
+        let note = "for on-off sources; other regulated sources may lose more at a finite scale";
+        value.note = theory.is_regulated(union).then(|| note.into());
+    } else if !theory.layout.upstream_of(&union.concat()).has_buffers()
+        && let Ok(mut searches) = theory.searches(union)
+        && let Least::Impossible = Least::of(&mut searches, f64::INFINITY, BUDGET / 1000)
+    {
+        answer.add(LARGE_DEVIATIONS, Kind::Exact, Ok(0.0));
+    }
+    answer
+}
+
+fn exponent(theory: &Theory, union: &Union, methods: Methods) -> Answer {
+    let mut answer = Answer::default();
+    if methods != Methods::Named(FICTIONAL) {
+        theory.add_exponent(union, BUDGET, &mut answer);
+    }
+    if methods.want(FICTIONAL, Kind::LowerBound, from_ref(&answer)) {
+        answer.add(FICTIONAL, Kind::LowerBound, theory.fictional(union));
+    }
+    answer
 }
