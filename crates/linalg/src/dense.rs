@@ -1,5 +1,7 @@
 //! Products and general solves.
 
+use std::ops::Range;
+
 use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::{PartialPivLu, Solve};
 use faer::{Accum, Par};
@@ -26,21 +28,42 @@ pub fn add_product(sum: ViewMut, left: View, right: View) {
 
 /// [`add_product`] for factors with many tiny entries, such as chances of rare moves. A processor takes a hundred
 /// times longer over a subnormal number, so the product is formed at a scale that has none, and any left are dropped.
+/// The zeros at the ends of columns cost little.
 pub fn add_wide_product(mut sum: ViewMut, left: View, right: View) {
+    const PANEL: usize = 96;
     if left.nrows() * left.ncols() * right.ncols() < 4096 {
         return add_product(sum, left, right);
     }
-    let room = 1e300 / (left.norm_max().max(1.0) * right.norm_max().max(1.0) * left.ncols() as f64);
-    let scale = 2f64.powi(room.max(1.0).log2() as i32);
-    let (least, shrink) = (f64::MIN_POSITIVE * scale, scale.recip());
-    let scaled = if left.nrows() <= right.ncols() {
-        product((left * faer::Scale(scale)).as_ref(), right)
-    } else {
-        product(left, (right * faer::Scale(scale)).as_ref())
+    let (left_spans, right_spans) = (spans(left), spans(right));
+    let largest_left = left.norm_max().max(1.0);
+    for first in (0..right.ncols()).step_by(PANEL) {
+        let width = PANEL.min(right.ncols() - first);
+        let Some(inner) = hull(&right_spans[first..first + width]) else { continue };
+        let Some(rows) = hull(&left_spans[inner.clone()]) else { continue };
+        let panel = right.submatrix(inner.start, first, inner.len(), width);
+        let room = 1e300 / (largest_left * panel.norm_max().max(1.0) * inner.len() as f64);
+        let scale = 2f64.powi(room.max(1.0).log2() as i32);
+        let (least, shrink) = (f64::MIN_POSITIVE * scale, scale.recip());
+        let block = left.submatrix(rows.start, inner.start, rows.len(), inner.len());
+        let scaled = product(block, (panel * faer::Scale(scale)).as_ref());
+        let target = sum.as_mut().submatrix_mut(rows.start, first, rows.len(), width);
+        faer::zip!(target, &scaled).for_each(|faer::unzip!(sum, term)| {
+            *sum += if term.abs() < least { 0.0 } else { *term } * shrink;
+        });
+    }
+}
+
+/// For each column, the rows from its first nonzero entry to its last.
+fn spans(matrix: View) -> Vec<Option<Range<usize>>> {
+    let span = |column: faer::ColRef<f64>| {
+        let start = column.iter().position(|&entry| entry != 0.0)?;
+        Some(start..column.nrows() - column.iter().rev().position(|&entry| entry != 0.0)?)
     };
-    faer::zip!(&mut sum, &scaled).for_each(|faer::unzip!(sum, term)| {
-        *sum += if term.abs() < least { 0.0 } else { *term } * shrink;
-    });
+    matrix.col_iter().map(span).collect()
+}
+
+fn hull(spans: &[Option<Range<usize>>]) -> Option<Range<usize>> {
+    spans.iter().flatten().cloned().reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
 }
 
 /// `left * right`, by [`add_wide_product`].
@@ -85,5 +108,12 @@ mod tests {
             let exact = if i + j > 31 { 0.0 } else { 30.0 * left[(i, 0)] * right[(0, j)] };
             assert!((found[(i, j)] - exact).abs() <= 1e-14 * exact.abs(), "entry {i}, {j}");
         }
+    }
+
+    #[test]
+    fn skipping_zeros_changes_no_product() {
+        let banded = |i: usize, j: usize| if i.abs_diff(j + 30) < 9 && j != 100 { (i + 2 * j) as f64 } else { 0.0 };
+        let (left, right) = (Matrix::from_fn(150, 210, banded), Matrix::from_fn(210, 300, banded));
+        assert!(wide_product(left.as_ref(), right.as_ref()) == product(left.as_ref(), right.as_ref()));
     }
 }

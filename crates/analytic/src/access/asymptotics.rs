@@ -5,7 +5,7 @@ use fluxq_model::buffer::{BufferMetric, drift};
 
 use super::exponent::Exponents;
 use super::link::{Link, NEEDS_EXPONENTIAL};
-use crate::buffer::{Estimate, Found, NEEDS_INFINITE_BUFFER, list, snap};
+use crate::buffer::{Estimate, Found, NEEDS_INFINITE_BUFFER, list};
 use crate::{Answer, Kind, Methods};
 
 pub(super) const MANY_SOURCES: &str = "many_sources";
@@ -67,10 +67,6 @@ impl<'a> Asymptotics<'a> {
         }
     }
 
-    fn snap(&self, level: f64) -> f64 {
-        snap(level, [self.link.threshold, self.link.buffer].into_iter())
-    }
-
     fn can_exceed(&self, level: f64) -> bool {
         let link = self.link;
         level < link.buffer && link.can_fill_at(if level < link.threshold { link.peak } else { link.guaranteed })
@@ -78,20 +74,20 @@ impl<'a> Asymptotics<'a> {
 
     /// I(level / N). A finite buffer changes nothing below itself.
     fn exponent(&self, level: f64) -> Found {
-        let (link, level) = (self.link, self.snap(level));
+        let link = self.link;
         if !self.can_exceed(level) {
             Ok(Estimate::exactly(f64::INFINITY))
         } else if link.slack(link.guaranteed) <= 0.0 {
             Ok(Estimate::ZERO)
         } else if link.exponential || (level == 0.0 && link.threshold == 0.0) {
-            Ok(self.exponents.at(level / link.users))
+            Ok(self.exponents.at(level))
         } else {
             Err(NEEDS_EXPONENTIAL.into())
         }
     }
 
     fn simple(&self, form: Form, level: f64) -> Result<f64, String> {
-        let (link, level) = (self.link, self.snap(level));
+        let link = self.link;
         if !self.can_exceed(level) {
             return Err(NEVER.into());
         }

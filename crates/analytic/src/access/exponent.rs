@@ -30,7 +30,7 @@ fn maximize(low: f64, high: f64, mut gain: impl FnMut(f64) -> f64) -> (f64, f64)
     [(low, gain(low)), (high, gain(high))].into_iter().fold((place, -loss), |a, b| if b.1 > a.1 { b } else { a })
 }
 
-/// The exponents of a link that is stable at the guaranteed rate. Levels are per user.
+/// The exponents of a link that is stable at the guaranteed rate. Gains are per user.
 pub(super) struct Exponents<'a> {
     link: &'a Link,
     /// The two parts of the four-phase path that do not depend on the level.
@@ -47,11 +47,11 @@ impl<'a> Exponents<'a> {
         self.link.slack(self.link.peak) > 0.0
     }
 
-    /// I(x), for a level that the content can exceed.
-    pub(super) fn at(&self, level: f64) -> Estimate {
+    /// I(content / N), for a content that can be exceeded.
+    pub(super) fn at(&self, content: f64) -> Estimate {
         let link = self.link;
-        let (threshold, r, p) = (link.threshold / link.users, link.guaranteed, link.peak);
-        let (value, rate) = match (self.is_light(), level < threshold) {
+        let (level, threshold, r, p) = (content / link.users, link.threshold / link.users, link.guaranteed, link.peak);
+        let (value, rate) = match (self.is_light(), content < link.threshold) {
             (false, true) => return Estimate::ZERO,
             (true, true) => (self.to_capacity() + self.fill(p, level), p),
             (true, false) if threshold > 0.0 => (self.to_capacity() + self.through(threshold, level - threshold), r),

@@ -27,6 +27,12 @@ pub(crate) enum Measure {
 }
 
 impl Measure {
+    fn is_probability(self) -> bool {
+        use BufferMetric::{ContentTail, DelayTail, LossFraction, PEmpty, PFull};
+        matches!(self, Self::Atom(_) | Self::Congested | Self::Cdf { .. })
+            || matches!(self, Self::Buffer(ContentTail(_) | DelayTail(_) | LossFraction | PEmpty | PFull))
+    }
+
     /// About how many levels it looks at.
     pub(super) fn levels(self) -> usize {
         match self {
@@ -68,6 +74,13 @@ pub(super) struct Reader<'a> {
 
 impl Reader<'_> {
     pub(super) fn read(&self, measure: Measure) -> Found {
+        let found = self.unbounded(measure)?;
+        // Rounding must not show a probability above 1.
+        let excess = if measure.is_probability() { (found.value - 1.0).min(found.error).max(0.0) } else { 0.0 };
+        Ok(Estimate { value: found.value - excess, ..found })
+    }
+
+    fn unbounded(&self, measure: Measure) -> Found {
         Ok(match measure {
             Measure::Buffer(metric) => return self.buffer_metric(metric),
             Measure::Atom(level) => self.atom(level),
@@ -84,7 +97,7 @@ impl Reader<'_> {
                 };
                 self.total(|region| (!region.is_stop()).then_some(Part::Outflow), &switches) * 2.0
             }
-            Measure::Cdf { level, mode, phase } => self.at_most(self.system.snap(level), &|region, own| {
+            Measure::Cdf { level, mode, phase } => self.at_most(level, &|region, own| {
                 f64::from(mode.is_none_or(|mode| mode == region.mode) && phase.is_none_or(|phase| phase == own))
             }),
         })
@@ -105,13 +118,13 @@ impl Reader<'_> {
             BufferMetric::LossRate => Ok(self.mean(&lost)),
             BufferMetric::LossFraction => self.mean(&lost).over(self.input_rate(), NO_FLUID),
             BufferMetric::MeanContent => Ok(self.mean_content()),
-            BufferMetric::ContentTail(level) => Ok(self.above(system.snap(level), ONE)),
+            BufferMetric::ContentTail(level) => Ok(self.above(level, ONE)),
             BufferMetric::ContentQuantile(order) => self.quantile(order),
             BufferMetric::PEmpty => Ok(self.atom(0.0)),
             BufferMetric::PFull => Ok(self.atom(system.buffer)),
             BufferMetric::MeanDelay => self.mean_content().over(self.mean(&admitted), NO_FLUID),
             BufferMetric::DelayTail(time) => {
-                self.above(system.snap(time * system.capacity), &admitted).over(self.mean(&admitted), NO_FLUID)
+                self.above(system.level_of_delay(time), &admitted).over(self.mean(&admitted), NO_FLUID)
             }
             BufferMetric::MeanBusyPeriod => self.above(0.0, ONE).over(self.busy_rate(), "the buffer is always empty"),
             BufferMetric::MeanIdlePeriod => self.atom(0.0).over(self.busy_rate(), "the buffer is never empty"),

@@ -3,6 +3,7 @@
 use fluxq_linalg::{Matrix, sparse_closed_classes};
 use fluxq_model::buffer::drift;
 use fluxq_model::fluid::Mode;
+use fluxq_model::same_rate;
 
 /// How the source behaves in each of its phases.
 #[derive(Clone)]
@@ -172,14 +173,9 @@ impl System {
         self.occupied().filter(|(_, region)| !region.is_stop())
     }
 
-    /// [`snap`] to the stops.
-    pub(super) fn snap(&self, level: f64) -> f64 {
-        snap(level, self.regions.iter().filter(|region| region.is_stop()).map(|stop| stop.floor))
+    /// The content that delays fluid by `time`. The product must not miss an atom by rounding: 0.1 x 3 is 0.3.
+    pub(super) fn level_of_delay(&self, time: f64) -> f64 {
+        let level = time * self.capacity;
+        self.regions.iter().map(|region| region.floor).find(|&stop| same_rate(stop, level)).unwrap_or(level)
     }
-}
-
-/// The stop that `level` is within rounding of, or else `level`: a delay of 0.1 at capacity 3 is the level 0.3.
-pub(crate) fn snap(level: f64, stops: impl Iterator<Item = f64>) -> f64 {
-    let near = stops.filter(|stop| (stop - level).abs() <= 4.0 * f64::EPSILON * level);
-    near.min_by(|a, b| (a - level).abs().total_cmp(&(b - level).abs())).unwrap_or(level)
 }

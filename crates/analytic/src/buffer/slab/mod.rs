@@ -40,6 +40,8 @@ pub(super) struct Slabs<'a> {
     total: f64,
     /// The factor by which rounding errors grow.
     growth: f64,
+    /// The part of the exponent in the estimate of the error that every value has.
+    least_exponent: f64,
     /// What underflow may take from a probability.
     underflow: f64,
 }
@@ -66,10 +68,11 @@ pub(super) fn solve<'a>(system: &'a System, measures: &[Measure]) -> Result<Slab
     let total: f64 = shares.iter().flat_map(|share| &share.whole).sum();
     let stays = system.occupied().flat_map(|(_, region)| region.phases.iter().map(|&phase| stay(region, phase)));
     let underflow = UNDERFLOW * growth * (stays.fold(1.0, f64::max) / total).max(1.0);
-    if !total.is_normal() || balance_of_modes_is_lost(system, &shares) {
+    let escape = chance_of_escape(system, &shares).unwrap_or(1.0);
+    if !total.is_normal() || escape < 1e-280 {
         return Err(OUT_OF_RANGE.into());
     }
-    Ok(Slabs { shares, total, growth, underflow })
+    Ok(Slabs { shares, total, growth, least_exponent: 8.0 - escape.ln(), underflow })
 }
 
 /// The mean time in a phase. One that is never left is the whole steady state, so any time will do.
@@ -82,7 +85,7 @@ type Built<'a> = (usize, Band<'a>, Ladder);
 fn build_ladders<'a>(system: &'a System, measures: &[Measure]) -> Result<Vec<Built<'a>>, String> {
     // One phase's probability of lying just above a floor may grow like a high power of the distance.
     let levels = measures.iter().filter_map(|measure| match measure {
-        Measure::Cdf { level, phase: Some(_), .. } => Some(system.snap(*level)),
+        Measure::Cdf { level, phase: Some(_), .. } => Some(*level),
         _ => None,
     });
     let censored = system.bands().map(|(index, region)| Some((index, Band::censor(region, levels.clone())?)));
@@ -124,18 +127,16 @@ fn join(system: &System, bands: &[Built]) -> Matrix {
     chances
 }
 
-/// Where each mode drifts away from its switch, their shares are a ratio of two tiny chances, which may underflow.
-fn balance_of_modes_is_lost(system: &System, shares: &[Share]) -> bool {
-    let Some((_, congested)) = system.bands().find(|(_, band)| band.mode == Mode::Congested) else { return false };
-    let beside = |(_, band): &(usize, &Region)| band.mode == Mode::Normal && band.floor == congested.floor;
-    let Some((index, normal)) = system.bands().find(beside) else { return false };
+/// Where each mode drifts away from its switch, their shares are a ratio of two chances as small as the one returned.
+fn chance_of_escape(system: &System, shares: &[Share]) -> Option<f64> {
+    let (_, congested) = system.bands().find(|(_, band)| band.mode == Mode::Congested)?;
+    let (index, normal) =
+        system.bands().find(|(_, band)| band.mode == Mode::Normal && band.floor == congested.floor)?;
     let mean_drift = |band: &Region| -> Option<f64> {
         let law = stationary(band.law.block(&band.phases, &band.phases).as_ref())?;
         Some(law.iter().zip(&band.phases).map(|(share, &phase)| share * band.law.drift[phase]).sum())
     };
-    shares[index].outflow.iter().sum::<f64>() < 1e-280
-        && mean_drift(normal) < Some(0.0)
-        && mean_drift(congested) > Some(0.0)
+    (mean_drift(normal)? < 0.0 && mean_drift(congested)? > 0.0).then(|| shares[index].outflow.iter().sum())
 }
 
 impl Slabs<'_> {
@@ -167,9 +168,11 @@ impl Solution for Slabs<'_> {
                 (weigh(&band.times(&distances)), largest, resolved)
             }
         };
-        // A relative error in a decay rate is multiplied by the exponent.
-        let exponent = if part == Part::Height { 0.0 } else { -(value / unit).clamp(1e-300, 1.0).ln() };
-        let relative = if resolved { 2e-12 + f64::EPSILON * self.growth * (8.0 + exponent) } else { 1e3 };
+        // A relative error in a decay rate is multiplied by the exponent. Near full load, a value as small as one over
+        // the growth has none. The factors leave room over the worst errors found against 400-digit solutions.
+        let exponent = if part == Part::Height { 0.0 } else { -(value / unit * self.growth).clamp(1e-300, 1.0).ln() };
+        let relative =
+            if resolved { 2e-12 + 3.0 * f64::EPSILON * self.growth * (self.least_exponent + exponent) } else { 1e3 };
         Estimate { value, error: value * relative + self.underflow * unit.max(1.0) }
     }
 }
