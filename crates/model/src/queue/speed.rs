@@ -1,0 +1,109 @@
+//! How fast a station works.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::chain::{MarkovRates, check_transitions, stationary_law};
+use crate::check::{count_within, non_negative, one_each, positive, require};
+use crate::distribution::Distribution;
+use crate::limits::STATES;
+use crate::problem::{At, Problem};
+use crate::samples::Files;
+
+/// The work that one server does in unit time. A bare number is a constant.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub enum Speed {
+    /// Always this speed.
+    Constant(f64),
+    /// The rate of a Markov chain's state. The chain starts in its steady state.
+    Markov(MarkovRates),
+    /// States that last any length of time, starting with the first.
+    SemiMarkov(SemiMarkov),
+}
+
+/// A speed that holds for a random time, and then changes.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SemiMarkov {
+    pub states: Vec<SpeedState>,
+    /// The probabilities of the next state, row by row. Without them the states follow each other in a cycle.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub transitions: Option<Vec<Vec<f64>>>,
+}
+
+/// One state of a semi-Markov speed.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SpeedState {
+    /// The speed in this state; 0 is an outage.
+    pub rate: f64,
+    /// How long a visit lasts.
+    pub duration: Distribution,
+}
+
+impl Default for Speed {
+    fn default() -> Self {
+        Self::Constant(1.0)
+    }
+}
+
+impl Speed {
+    /// The long-run average.
+    pub fn mean(&self) -> f64 {
+        match self {
+            Self::Constant(speed) => *speed,
+            Self::Markov(chain) => chain.mean_rate(),
+            Self::SemiMarkov(SemiMarkov { states, transitions }) => {
+                let visits = transitions.as_deref().map_or_else(|| vec![1.0; states.len()], stationary_law);
+                let times = || states.iter().zip(&visits).map(|(state, visits)| visits * state.duration.mean());
+                times().zip(states).map(|(time, state)| time * state.rate).sum::<f64>() / times().sum::<f64>()
+            }
+        }
+    }
+
+    /// The speed, if it never changes.
+    pub fn constant(&self) -> Option<f64> {
+        let rates = match self {
+            Self::Constant(speed) => return Some(*speed),
+            Self::Markov(chain) => chain.rates.clone(),
+            Self::SemiMarkov(process) => process.states.iter().map(|state| state.rate).collect(),
+        };
+        rates.iter().all(|rate| *rate == rates[0]).then(|| rates[0])
+    }
+
+    /// Problems are placed at the key `speed`.
+    pub(super) fn check(&mut self, files: &Files) -> Result<(), Problem> {
+        match self {
+            Self::Constant(speed) => positive("speed", *speed),
+            Self::Markov(chain) => chain.check().at("markov").at("speed"),
+            Self::SemiMarkov(process) => process.check(files).at("semi_markov").at("speed"),
+        }?;
+        let cause = || "in the long run the speed is 0".to_owned();
+        require(self.mean() > 0.0, "speed", cause, "give a positive rate to a state that recurs")
+    }
+}
+
+impl SemiMarkov {
+    fn check(&mut self, files: &Files) -> Result<(), Problem> {
+        require(!self.states.is_empty(), "states", || "`states` is empty".into(), "give at least one state")?;
+        count_within("states", self.states.len() as u64, 1, STATES as u64)?;
+        for (index, state) in self.states.iter_mut().enumerate() {
+            state.check(files).at(index).at("states")?;
+        }
+        let Some(transitions) = &self.transitions else { return Ok(()) };
+        one_each("transitions", transitions.len(), self.states.len(), "state")?;
+        check_transitions("transitions", transitions)
+    }
+}
+
+impl SpeedState {
+    fn check(&mut self, files: &Files) -> Result<(), Problem> {
+        non_negative("rate", self.rate)?;
+        self.duration.check_positive_mean(files).at("duration")?;
+        let cause = || "unstable: `duration` has an infinite mean, so the speed has no steady state".to_owned();
+        require(self.duration.mean().is_finite(), "duration", cause, "use a shape above 1, or set `maximum`")
+    }
+}

@@ -1,0 +1,130 @@
+//! A place where jobs wait and are served.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::speed::Speed;
+use crate::check::{count_within, positive, require};
+use crate::limit::Limit;
+use crate::problem::Problem;
+use crate::samples::Files;
+
+/// The most servers, and the most permanent jobs.
+const PLACES: u64 = 1_000_000_000;
+
+/// How a station divides its service.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Discipline {
+    /// Processor sharing: equal shares, of at most one server each.
+    Ps,
+    /// Discriminatory processor sharing: each job's share follows its class's weight.
+    Dps,
+    /// Generalized processor sharing: each class's share follows its weight, and goes to its oldest job.
+    Gps,
+    /// Jobs pass in order, each taking as many tokens as its size.
+    TokenBucket,
+    /// First in, first out.
+    Fifo,
+}
+
+impl Discipline {
+    /// As a scenario spells it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ps => "ps",
+            Self::Dps => "dps",
+            Self::Gps => "gps",
+            Self::TokenBucket => "token_bucket",
+            Self::Fifo => "fifo",
+        }
+    }
+
+    /// Whether the classes' weights count.
+    pub fn is_weighted(self) -> bool {
+        matches!(self, Self::Dps | Self::Gps)
+    }
+}
+
+/// A place where jobs wait and are served.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Station {
+    pub discipline: Discipline,
+    /// The number of servers, under `ps` and `fifo`.
+    #[serde(default = "one")]
+    pub servers: u64,
+    /// The speed of each server, or the token rate of a `token_bucket`.
+    #[serde(default)]
+    pub speed: Speed,
+    /// The most jobs present: waiting, in service and permanent. A job that finds so many is blocked.
+    #[serde(default)]
+    pub max_jobs: Limit,
+    /// Under `ps`, the most jobs in service, permanent ones included. The rest wait in order.
+    #[serde(default)]
+    pub max_sharing: Limit,
+    /// Jobs that are always in service, under `ps` and `dps`. Their weight is 1.
+    #[serde(default)]
+    pub permanent: u64,
+    /// The most tokens that a `token_bucket` holds. It starts full.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub depth: Option<f64>,
+}
+
+fn one() -> u64 {
+    1
+}
+
+impl Station {
+    /// The most jobs present that are not permanent. May be infinite.
+    pub fn room(&self) -> f64 {
+        self.max_jobs.value() - self.permanent as f64
+    }
+
+    /// The most jobs in service that are not permanent, for each class under `gps`. May be infinite.
+    pub fn service_places(&self) -> f64 {
+        match self.discipline {
+            Discipline::Ps | Discipline::Dps => self.max_sharing.value() - self.permanent as f64,
+            Discipline::Gps | Discipline::TokenBucket | Discipline::Fifo => self.servers as f64,
+        }
+    }
+
+    /// Whether every admitted job starts service at once.
+    pub fn never_queues(&self) -> bool {
+        matches!(self.discipline, Discipline::Ps | Discipline::Dps) && self.max_sharing.finite().is_none()
+    }
+
+    pub(super) fn check(&mut self, files: &Files) -> Result<(), Problem> {
+        use Discipline::{Dps, Fifo, Ps, TokenBucket};
+        count_within("servers", self.servers, 1, PLACES)?;
+        count_within("permanent", self.permanent, 0, PLACES)?;
+        self.speed.check(files)?;
+        self.max_jobs.check_whole("max_jobs")?;
+        self.max_sharing.check_whole("max_sharing")?;
+        self.only_under("servers", self.servers > 1, &[Ps, Fifo])?;
+        self.only_under("max_sharing", self.max_sharing.finite().is_some(), &[Ps])?;
+        self.only_under("permanent", self.permanent > 0, &[Ps, Dps])?;
+        self.only_under("depth", self.depth.is_some(), &[TokenBucket])?;
+        match self.depth {
+            Some(depth) => positive("depth", depth)?,
+            None if self.discipline == TokenBucket => {
+                return Err(Problem::new("a `token_bucket` needs a `depth`", "add the most tokens that it holds"));
+            }
+            None => {}
+        }
+        let cause = || "`max_jobs` is 0, but counts the jobs in service too".to_owned();
+        require(self.max_jobs.value() > 0.0, "max_jobs", cause, "use 1 or more")?;
+        let cause = || format!("`max_jobs` is below the {} permanent jobs, which it counts", self.permanent);
+        require(self.room() >= 0.0, "max_jobs", cause, "raise it, or lower `permanent`")?;
+        let cause = || "`max_sharing` leaves no place in service for an arriving job".to_owned();
+        require(self.service_places() > 0.0, "max_sharing", cause, &format!("use {} or more", self.permanent + 1))
+    }
+
+    fn only_under(&self, key: &str, used: bool, disciplines: &[Discipline]) -> Result<(), Problem> {
+        let names: Vec<String> = disciplines.iter().map(|discipline| format!("`{}`", discipline.name())).collect();
+        let cause = || format!("`{}` cannot honour `{key}`", self.discipline.name());
+        let remedy = format!("remove the key, or use {}", names.join(" or "));
+        require(!used || disciplines.contains(&self.discipline), key, cause, &remedy)
+    }
+}
