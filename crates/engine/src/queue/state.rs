@@ -1,0 +1,215 @@
+//! The event loop of one station.
+
+use fluxq_model::queue::{self as model, Queue};
+
+use super::MOST_JOBS;
+use super::arrivals::Arrivals;
+use super::discipline::Discipline;
+use super::job::{Departure, Job};
+use super::source::SourcePlan;
+use super::station::{Station, StationPlan};
+use super::sum::Sum;
+use crate::{Halt, Streams};
+
+/// How far two times that were typed as equal decimals may be apart, as a share of either.
+const TYPED: f64 = 2.0 * f64::EPSILON;
+
+/// A one-station model prepared for simulation.
+#[derive(Debug)]
+pub(super) struct Plan {
+    name: String,
+    station: StationPlan,
+    sources: Vec<SourcePlan>,
+}
+
+impl Plan {
+    pub(super) fn new(queue: &Queue, name: &str, station: &model::Station) -> Self {
+        let sources = queue.classes.iter().map(|(name, class)| SourcePlan::new(name, class)).collect();
+        Self { name: name.to_owned(), station: StationPlan::new(queue, name, station), sources }
+    }
+}
+
+/// Is told what happens to jobs. `clock` is the time since the run began.
+pub(super) trait Observer {
+    fn arrived(&mut self, job: &Job, admitted: bool, clock: Sum);
+
+    fn departed(&mut self, departure: &Departure, clock: Sum);
+
+    /// Asked after each instant.
+    fn wants_pause(&self) -> bool {
+        false
+    }
+}
+
+/// Everything that a run's future depends on, and no statistics. A copy costs O(jobs + classes).
+#[derive(Debug, Clone)]
+pub(super) struct State<'a, D> {
+    plan: &'a Plan,
+    pub(super) station: Station<'a, D>,
+    arrivals: Arrivals<'a>,
+    pub(super) clock: Sum,
+    pub(super) events: u64,
+    /// [`TYPED`] with listed times, and otherwise 0.
+    typed: f64,
+    /// The listed jobs that have yet to leave.
+    awaited: usize,
+}
+
+impl<'a, D: Discipline> State<'a, D> {
+    pub(super) fn new(plan: &'a Plan, streams: &Streams) -> Self {
+        let awaited = plan.sources.iter().map(SourcePlan::listed).sum();
+        Self {
+            plan,
+            station: Station::new(&plan.station, streams),
+            arrivals: Arrivals::new(&plan.sources, streams),
+            clock: Sum::default(),
+            events: 0,
+            typed: if awaited > 0 { TYPED } else { 0.0 },
+            awaited,
+        }
+    }
+
+    /// Runs until the observer wants a pause, or else to just before the time `end`. An infinite `end` means until the
+    /// last listed job has left, and then, with no more arrivals, until the station is empty.
+    pub(super) fn run_to(&mut self, end: f64, observer: &mut (impl Observer + ?Sized)) -> Result<(), Halt> {
+        let (last, to_the_finish) = (end * (1.0 - TYPED), end.is_infinite());
+        loop {
+            if to_the_finish && self.awaited == 0 {
+                self.arrivals.close();
+                if self.station.jobs() == 0 {
+                    return Ok(());
+                }
+            }
+            let (own, gap, clock) = (self.station.until_next(), self.arrivals.gap, self.clock.value());
+            let first = if own < gap { own } else { gap };
+            let blur = self.station.blur(first) + self.typed * (clock + first);
+            let tie = blur + self.arrivals.blur;
+            if clock + first + tie >= last || first == f64::INFINITY {
+                return self.stop_at(end, first);
+            }
+            // An arrival sets the time of an instant that it shares, so that rounding never moves the arrivals.
+            if gap <= own + tie {
+                self.elapse(gap);
+                if let Some(time) = self.arrivals.listed_time() {
+                    self.clock = Sum::of(time);
+                }
+                if own <= gap + tie {
+                    self.release(tie, observer);
+                }
+                self.arrive(observer)?;
+            } else {
+                self.elapse(if own > 0.0 { own } else { 0.0 });
+                self.release(blur, observer);
+            }
+            self.station.settle();
+            if observer.wants_pause() {
+                return Ok(());
+            }
+        }
+    }
+
+    /// How near to the present an event counts as simultaneous.
+    pub(super) fn blur(&self) -> f64 {
+        self.station.blur(0.0) + self.arrivals.blur
+    }
+
+    #[inline(always)]
+    fn elapse(&mut self, time: f64) {
+        self.station.elapse(time);
+        self.arrivals.gap -= time;
+        self.clock.add(time);
+    }
+
+    #[inline(always)]
+    fn release(&mut self, blur: f64, observer: &mut (impl Observer + ?Sized)) {
+        self.events += self.station.release(
+            blur,
+            #[inline(always)]
+            |departure| {
+                count_out(&mut self.awaited, self.plan, &departure.job);
+                observer.departed(&departure, self.clock);
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn arrive(&mut self, observer: &mut (impl Observer + ?Sized)) -> Result<(), Halt> {
+        self.events += self.arrivals.arrive(
+            #[inline(always)]
+            |job| {
+                let admitted = self.station.admit(job);
+                if !admitted {
+                    count_out(&mut self.awaited, self.plan, &job);
+                }
+                observer.arrived(&job, admitted, self.clock);
+            },
+        )?;
+        if self.station.jobs() > MOST_JOBS { Err(self.overflow()) } else { Ok(()) }
+    }
+
+    /// Moves up to `end`, but not past the event that is `first` away.
+    #[cold]
+    fn stop_at(&mut self, end: f64, first: f64) -> Result<(), Halt> {
+        if end.is_infinite() {
+            return Err(Halt::Refused("a job is too large ever to finish; bound its `size`, or set `length`".into()));
+        }
+        self.elapse(Sum::of(end).since(self.clock).min(first).max(0.0));
+        Ok(())
+    }
+
+    #[cold]
+    fn overflow(&self) -> Halt {
+        Halt::Refused(format!(
+            "more than {MOST_JOBS} jobs are at `{}`, which is the limit, and the model may be unstable; lower the \
+             load, shorten `patience`, or set `max_jobs`",
+            self.plan.name
+        ))
+    }
+
+    /// Takes all further random numbers from `streams`. What is drawn already, such as the next arrival's time, stays.
+    #[cfg_attr(not(test), expect(dead_code, reason = "for estimators that split a run"))]
+    pub(super) fn reseed(&mut self, streams: &Streams) {
+        self.station.reseed(streams);
+        self.arrivals.reseed(streams);
+    }
+}
+
+#[inline(always)]
+fn count_out(awaited: &mut usize, plan: &Plan, job: &Job) {
+    if *awaited > 0 && plan.sources[job.class].listed() > 0 {
+        *awaited -= 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fluxq_model::Model;
+
+    use super::super::discipline::Sharing;
+    use super::*;
+
+    impl Observer for Vec<f64> {
+        fn arrived(&mut self, _: &Job, _: bool, _: Sum) {}
+
+        fn departed(&mut self, departure: &Departure, _: Sum) {
+            self.push(departure.sojourn);
+        }
+    }
+
+    #[test]
+    fn a_copy_has_the_same_future_until_it_is_reseeded() {
+        let text = "[model.queue]\nstations.link.discipline = 'ps'\nclasses.a = { arrivals.poisson = 0.9, size = 1 }";
+        let Model::Queue(query) = Model::parse(text).unwrap() else { unreachable!() };
+        let plan = Plan::new(&query.system, "link", &query.system.stations["link"]);
+        let mut state = State::<Sharing<false>>::new(&plan, &Streams::from_seed(1));
+        state.run_to(50.0, &mut Vec::new()).unwrap();
+        let future = |seed: Option<u64>| {
+            let (mut copy, mut sojourns) = (state.clone(), Vec::new());
+            seed.iter().for_each(|seed| copy.reseed(&Streams::from_seed(*seed)));
+            copy.run_to(100.0, &mut sojourns).unwrap();
+            sojourns
+        };
+        assert!(future(None) == future(None) && future(Some(2)) == future(Some(2)));
+        assert!(future(None) != future(Some(2)) && future(Some(2)) != future(Some(3)));
+    }
+}

@@ -1,0 +1,297 @@
+//! A station: a part that an event loop drives.
+//!
+//! A station has its own clock, and speaks to the loop only in lengths of time. So it need not be touched between
+//! the instants at which something happens to it. At such an instant the loop calls [`Station::elapse`], then
+//! [`Station::release`], then [`Station::admit`] for each arrival, then [`Station::settle`]: the order of the tie rule.
+
+use std::sync::Arc;
+
+use fluxq_model::queue::{self as model, Queue};
+
+use super::agenda::Agenda;
+use super::discipline::Discipline;
+use super::job::{Departure, Job, Ticket, Visit, Visits};
+use super::speed::{SpeedPlan, SpeedProcess};
+use super::sum::Sum;
+use super::{REBASE_STEPS, TIE};
+use crate::Streams;
+
+/// A station prepared for simulation. Lists are by class.
+#[derive(Debug)]
+pub(super) struct StationPlan {
+    pub(super) servers: f64,
+    pub(super) permanent: f64,
+    pub(super) service_places: f64,
+    pub(super) lines: usize,
+    pub(super) depth: f64,
+    pub(super) weights: Arc<[f64]>,
+    room: usize,
+    quits_in_service: Vec<bool>,
+    speed: SpeedPlan,
+    /// Whether there are deadlines or changes of speed.
+    timed: bool,
+}
+
+impl StationPlan {
+    pub(super) fn new(queue: &Queue, name: &str, station: &model::Station) -> Self {
+        let classes = || queue.classes.values();
+        Self {
+            servers: station.servers as f64,
+            permanent: station.permanent as f64,
+            service_places: station.service_places(),
+            lines: if station.discipline == model::Discipline::Gps { queue.classes.len() } else { 1 },
+            depth: station.depth.unwrap_or(0.0),
+            weights: classes().map(|class| class.weight).collect(),
+            room: station.room() as usize,
+            quits_in_service: classes().map(|class| class.quits_in_service(station.discipline)).collect(),
+            speed: SpeedPlan::new(&station.speed, format!("stations.{name}.speed")),
+            timed: classes().any(|class| class.patience.is_some())
+                || !matches!(station.speed, model::Speed::Constant(_)),
+        }
+    }
+
+    fn may_quit(&self, visits: &Visits, ticket: Ticket) -> bool {
+        let Visit { job, started, .. } = &visits[ticket];
+        visits.holds(ticket) && job.patience.is_finite() && (!started || self.quits_in_service[job.class])
+    }
+}
+
+/// What a station could do and did over a stretch of time, beside its work on jobs that come and go.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Usage {
+    /// The work that the servers could have done.
+    pub(super) capacity: f64,
+    /// The work done on each permanent job, and on all of them.
+    pub(super) permanent_each: f64,
+    pub(super) permanent_all: f64,
+    /// The growth of [`Discipline::advance_given`].
+    pub(super) advanced: f64,
+}
+
+/// A job that is still at the station.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Resident {
+    pub(super) class: usize,
+    pub(super) age: f64,
+    pub(super) served: f64,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Station<'a, D> {
+    plan: &'a StationPlan,
+    discipline: D,
+    visits: Visits,
+    deadlines: Agenda<Ticket>,
+    speed: SpeedProcess<'a>,
+    now: f64,
+    /// Rates have not changed since this time.
+    settled_at: f64,
+    switch_at: f64,
+    /// The next deadline or change of speed.
+    timer: f64,
+    /// The furthest that the clock has run while the jobs present were here, which sets the rounding in their times.
+    reach: f64,
+    steps_to_rebase: isize,
+    /// The speed's integral up to the time `supplied_at`.
+    supplied: Sum,
+    supplied_at: f64,
+    permanent_work: Sum,
+    advance_before: f64,
+}
+
+impl<'a, D: Discipline> Station<'a, D> {
+    pub(super) fn new(plan: &'a StationPlan, streams: &Streams) -> Self {
+        let (mut speed, mut discipline) = (plan.speed.start(streams), D::new(plan));
+        discipline.set_speed(speed.speed());
+        let mut station = Self {
+            plan,
+            discipline,
+            visits: Visits::default(),
+            deadlines: Agenda::new(),
+            switch_at: speed.draw_duration(),
+            speed,
+            now: 0.0,
+            settled_at: 0.0,
+            timer: f64::INFINITY,
+            reach: 0.0,
+            steps_to_rebase: REBASE_STEPS as isize,
+            supplied: Sum::default(),
+            supplied_at: 0.0,
+            permanent_work: Sum::default(),
+            advance_before: 0.0,
+        };
+        station.settle();
+        station
+    }
+
+    /// The jobs present that are not permanent.
+    #[inline(always)]
+    pub(super) fn jobs(&self) -> usize {
+        self.visits.len()
+    }
+
+    /// The time until the station's own next event. Rounding may take it a hair below 0.
+    #[inline(always)]
+    pub(super) fn until_next(&self) -> f64 {
+        let (completion, timer) = (self.discipline.until_completion(), self.timer - self.now);
+        if completion < timer { completion } else { timer }
+    }
+
+    /// How far apart rounding may have put two events that coincide a time `ahead` from now.
+    #[inline(always)]
+    pub(super) fn blur(&self, ahead: f64) -> f64 {
+        TIE * (self.reach + self.now + ahead)
+    }
+
+    #[inline(always)]
+    pub(super) fn elapse(&mut self, time: f64) {
+        self.now += time;
+        self.discipline.serve(time);
+    }
+
+    /// Lets go of the jobs that complete, and then those that quit, now or within `blur`. Returns the events.
+    #[inline(always)]
+    pub(super) fn release(&mut self, blur: f64, mut leave: impl FnMut(Departure)) -> u64 {
+        let mut events = 0;
+        while let Some(ticket) = self.discipline.complete(&mut self.visits, self.now, blur) {
+            let visit = self.visits.remove(ticket);
+            let Visit { job, wait, arrived, .. } = visit;
+            let mut departure =
+                Departure { job, completed: true, sojourn: self.now - arrived, wait, served: job.size, blur };
+            if self.timer <= self.now + blur && arrived == self.settled_at {
+                self.judge_photo_finish(&visit, &mut departure);
+            }
+            leave(departure);
+            events += 1;
+        }
+        if self.timer <= self.now + blur {
+            while let Some(ticket) = self.deadlines.take_due(self.now + blur) {
+                if self.plan.may_quit(&self.visits, ticket) {
+                    leave(self.quit(ticket, blur));
+                    events += 1;
+                }
+            }
+            if self.switch_at <= self.now + blur {
+                self.switch_speed();
+                events += 1;
+            }
+        }
+        events
+    }
+
+    /// A job may be too small for the clock to tell its finish from its deadline. It has had one rate throughout, so
+    /// the two can be compared without the clock.
+    #[cold]
+    fn judge_photo_finish(&self, visit: &Visit, departure: &mut Departure) {
+        let (job, needed) = (visit.job, self.discipline.service_time(visit));
+        if self.plan.quits_in_service[job.class] && needed > job.patience * (1.0 + TIE) {
+            (departure.completed, departure.served) = (false, job.size * job.patience / needed);
+        }
+    }
+
+    #[inline]
+    fn quit(&mut self, ticket: Ticket, blur: f64) -> Departure {
+        let visit = self.visits.remove(ticket);
+        let (job, served) = (visit.job, self.discipline.served(&visit));
+        self.discipline.withdraw(&visit);
+        // A stay that spans many rebases has rounding in proportion to the job, not to the clock.
+        let completed = visit.started && served >= job.size * (1.0 - TIE);
+        let served = if completed { job.size } else { served };
+        Departure { job, completed, sojourn: self.now - visit.arrived, wait: visit.wait, served, blur }
+    }
+
+    fn switch_speed(&mut self) {
+        self.count_supply();
+        self.speed.switch();
+        self.discipline.set_speed(self.speed.speed());
+        self.switch_at = self.now + self.speed.draw_duration();
+        self.steps_to_rebase -= 1;
+    }
+
+    /// Takes a job in, unless the station is full.
+    #[inline(always)]
+    pub(super) fn admit(&mut self, job: Job) -> bool {
+        self.steps_to_rebase -= 1;
+        if self.jobs() >= self.plan.room {
+            return false;
+        }
+        if self.jobs() == 0 {
+            self.rebase();
+        }
+        let ticket = self.visits.add(job, self.now);
+        self.discipline.join(ticket, &mut self.visits);
+        if job.patience < f64::INFINITY {
+            self.deadlines.add(self.now + job.patience, ticket);
+        }
+        true
+    }
+
+    /// Ends an instant: service starts, and the next event is found.
+    #[inline(always)]
+    pub(super) fn settle(&mut self) {
+        if self.steps_to_rebase < 0 {
+            self.rebase();
+        }
+        self.discipline.settle(&mut self.visits, self.now);
+        if self.plan.timed {
+            self.deadlines.skip_to(|ticket| self.plan.may_quit(&self.visits, ticket));
+            (self.timer, self.settled_at) = (self.deadlines.first_time().min(self.switch_at), self.now);
+        }
+    }
+
+    /// Sets the clocks back to 0, so that rounding does not grow with the run. O(n), once in at least n steps.
+    #[inline(never)]
+    fn rebase(&mut self) {
+        self.count_supply();
+        let origin = std::mem::take(&mut self.now);
+        self.permanent_work.add(self.discipline.rebase(&mut self.visits));
+        self.deadlines.rebase(origin, |ticket| self.plan.may_quit(&self.visits, ticket));
+        self.visits.iter_mut().for_each(|visit| visit.arrived -= origin);
+        for time in [&mut self.settled_at, &mut self.switch_at, &mut self.timer, &mut self.supplied_at] {
+            *time -= origin;
+        }
+        self.reach = if self.jobs() == 0 { 0.0 } else { self.reach.max(origin) };
+        self.steps_to_rebase = REBASE_STEPS.max(self.visits.slots()) as isize;
+    }
+
+    fn count_supply(&mut self) {
+        self.supplied.add(self.speed.speed() * (self.now - self.supplied_at));
+        self.supplied_at = self.now;
+    }
+
+    /// The usage since the last call. O(n).
+    pub(super) fn take_usage(&mut self) -> Usage {
+        self.rebase();
+        let (permanent_each, advance) =
+            (std::mem::take(&mut self.permanent_work).value(), self.discipline.advance_given());
+        Usage {
+            capacity: std::mem::take(&mut self.supplied).value() * self.plan.servers,
+            permanent_each,
+            permanent_all: permanent_each * self.plan.permanent,
+            advanced: advance - std::mem::replace(&mut self.advance_before, advance),
+        }
+    }
+
+    pub(super) fn residents(&self) -> impl Iterator<Item = Resident> {
+        self.visits.iter().map(|visit| Resident {
+            class: visit.job.class,
+            age: self.now - visit.arrived,
+            served: self.discipline.served(visit),
+        })
+    }
+
+    /// Makes the job with this number stay until it completes. O(n).
+    pub(super) fn make_patient(&mut self, number: u64) {
+        let tagged = self.visits.iter_mut().filter(|visit| visit.job.number == number);
+        tagged.for_each(|visit| visit.job.patience = f64::INFINITY);
+        self.settle();
+    }
+
+    pub(super) fn probes(&self) -> [f64; 3] {
+        [self.jobs() as f64, self.discipline.advance_given(), self.speed.speed()]
+    }
+
+    pub(super) fn reseed(&mut self, streams: &Streams) {
+        self.speed.reseed(streams);
+    }
+}
