@@ -1,0 +1,198 @@
+//! The number of jobs at a station as a birth-death chain.
+//!
+//! With exponential sizes and patience it is one. Under equal sharing without reneging, its law is the same for any
+//! sizes with the same mean: (3) to (5) of Boyer et al. With patience in proportion to size, their (11) to (13) are an
+//! approximation.
+
+use fluxq_model::queue::{Discipline, Metric, Quantity};
+use statrs::distribution::{Binomial, Discrete};
+
+use super::birth_death::Law;
+use super::setting::{Found, Setting, assume, common, reaches};
+use super::tagged;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Quitting {
+    Never,
+    Exponential {
+        rate: f64,
+        in_service: bool,
+    },
+    /// When each job's rate is below 1 / theta, all of them leave by reneging, at the rate 1 / (theta x mean size).
+    Proportional {
+        theta: f64,
+    },
+}
+
+/// The rates of the chain. Counts leave out permanent jobs, and `service_places` and `room` may be infinite.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Chain {
+    pub(super) arrival: f64,
+    pub(super) mean_size: f64,
+    pub(super) speed: f64,
+    pub(super) servers: f64,
+    pub(super) permanent: f64,
+    pub(super) service_places: f64,
+    pub(super) room: f64,
+    pub(super) quitting: Quitting,
+}
+
+impl Chain {
+    fn new(setting: &Setting, quitting: Quitting) -> Found<Self> {
+        let (arrival, station) = (setting.poisson_rate()?, setting.station);
+        let mean_size = setting.load(None) / arrival;
+        assume(mean_size > 0.0 && mean_size.is_finite(), "needs a positive and finite mean size")?;
+        Ok(Self {
+            arrival,
+            mean_size,
+            speed: setting.speed()?,
+            servers: station.servers as f64,
+            permanent: station.permanent as f64,
+            service_places: if setting.shares_equally() { f64::INFINITY } else { station.service_places() },
+            room: station.room(),
+            quitting,
+        })
+    }
+
+    pub(super) fn insensitive(setting: &Setting) -> Found<Self> {
+        setting.assume_plain_sharing()?;
+        assume(setting.nobody_quits, "needs jobs that cannot run out of patience")?;
+        Self::new(setting, Quitting::Never)
+    }
+
+    pub(super) fn markovian(setting: &Setting) -> Found<Self> {
+        let station = setting.station;
+        assume(station.discipline != Discipline::TokenBucket, "needs servers, not tokens")?;
+        setting.exponential_size_rate()?;
+        let quitting = if setting.nobody_quits {
+            Quitting::Never
+        } else {
+            let rate = common(setting.classes.iter().map(|class| class.patience.as_ref()?.exponential_rate()));
+            let in_service = setting.classes[0].quits_in_service(station.discipline);
+            let alike = setting.classes.iter().all(|class| class.quits_in_service(station.discipline) == in_service);
+            let rate = rate.filter(|_| alike).ok_or("needs one exponential patience, independent of the size")?;
+            Quitting::Exponential { rate, in_service }
+        };
+        let waiters_quit = matches!(quitting, Quitting::Exponential { in_service: false, .. });
+        let by_count_alone = setting.ignores_classes() || (station.permanent == 0 && !waiters_quit);
+        assume(by_count_alone, "the rate of departures depends on the classes present")?;
+        Self::new(setting, quitting)
+    }
+
+    pub(super) fn approximating(setting: &Setting) -> Found<Self> {
+        setting.assume_plain_sharing()?;
+        let theta = common(setting.classes.iter().map(|class| {
+            let patience = class.patience.as_ref().filter(|_| class.quits_in_service(setting.station.discipline))?;
+            let proportional = patience.time().constant() == Some(0.0) && patience.power() == 1.0;
+            Some(patience.per_size()).filter(|theta| proportional && *theta > 0.0)
+        }));
+        let theta = theta.ok_or("needs patience in one proportion to the size, until departure")?;
+        Self::new(setting, Quitting::Proportional { theta })
+    }
+
+    fn in_service(&self, jobs: f64) -> f64 {
+        jobs.min(self.service_places)
+    }
+
+    /// The rate of work on each job in service.
+    pub(super) fn rate_each(&self, jobs: f64) -> f64 {
+        self.speed * (self.servers / (self.in_service(jobs) + self.permanent)).min(1.0)
+    }
+
+    /// The rates of completions and of reneging.
+    pub(super) fn departures(&self, jobs: f64) -> (f64, f64) {
+        let completions = self.in_service(jobs) * self.rate_each(jobs) / self.mean_size;
+        match self.quitting {
+            Quitting::Exponential { rate, in_service: true } => (completions, rate * jobs),
+            Quitting::Exponential { rate, .. } => (completions, rate * (jobs - self.in_service(jobs))),
+            Quitting::Proportional { theta } if !reaches(theta * self.rate_each(jobs), 1.0) => {
+                (0.0, jobs / (theta * self.mean_size))
+            }
+            _ => (completions, 0.0),
+        }
+    }
+
+    pub(super) fn solve(self) -> Found<Count> {
+        let steady = match self.quitting {
+            Quitting::Never if self.service_places.is_finite() => self.service_places,
+            Quitting::Never if self.permanent == 0.0 => self.servers,
+            _ => f64::INFINITY,
+        };
+        let death = |jobs| {
+            let (completions, reneging) = self.departures(jobs);
+            completions + reneging
+        };
+        Ok(Count { law: Law::new(self.arrival, death, self.room, steady)?, chain: self })
+    }
+}
+
+/// A chain with its stationary law.
+#[derive(Debug)]
+pub(super) struct Count {
+    pub(super) chain: Chain,
+    pub(super) law: Law,
+}
+
+impl Count {
+    /// Whether the chain is meant for this quantity.
+    pub(super) fn covers(quantity: Quantity, exact: bool) -> bool {
+        use Quantity::*;
+        match quantity {
+            MeanJobs | JobsPmf(_) | PermanentRate | Throughput => true,
+            BlockProbability | RenegeProbability | LossFraction => true,
+            Utilization | WastedWork | MeanSojourn | MeanWait => exact,
+            _ => false,
+        }
+    }
+
+    /// gamma = E[rate of each job], which for one server and one permanent job is E[1 / (1 + L)].
+    pub(super) fn permanent_rate(&self) -> f64 {
+        self.law.mean_of(|jobs| self.chain.rate_each(jobs))
+    }
+
+    pub(super) fn value(&self, setting: &Setting, metric: &Metric) -> Found {
+        let (Self { chain, law }, class) = (self, metric.scope.class);
+        // Poisson arrivals see time averages, whatever their class.
+        let blocked = law.pmf(chain.room);
+        if metric.quantity == Quantity::BlockProbability {
+            return Ok(blocked);
+        }
+        assume(class.is_none() || setting.ignores_classes(), "counts all the jobs together, not by class")?;
+        // Each job present is of a class with that class's share of the load, independently of the others.
+        let share = setting.load(class) / setting.load(None);
+        let reneged = || law.mean_of(|jobs| chain.departures(jobs).1) / chain.arrival;
+        let completions = || law.mean_of(|jobs| chain.departures(jobs).0);
+        let capacity = chain.servers * chain.speed;
+        Ok(match metric.quantity {
+            Quantity::MeanJobs => share * law.mean_of(|jobs| jobs),
+            Quantity::JobsPmf(jobs) if class.is_none() => law.pmf(jobs as f64),
+            Quantity::JobsPmf(own) => {
+                let thinned = |jobs: f64| Binomial::new(share.min(1.0), jobs as u64).map_or(f64::NAN, |b| b.pmf(own));
+                law.levels()?.map(|(jobs, chance)| chance * thinned(jobs)).sum()
+            }
+            Quantity::Utilization => {
+                let permanent = if class.is_none() { chain.permanent } else { 0.0 };
+                let work = law.mean_of(|jobs| (share * chain.in_service(jobs) + permanent) * chain.rate_each(jobs));
+                (work / capacity).min(1.0)
+            }
+            Quantity::PermanentRate => self.permanent_rate(),
+            Quantity::Throughput => completions() * setting.rate(class) / chain.arrival,
+            Quantity::RenegeProbability => reneged(),
+            Quantity::LossFraction => (blocked + reneged()).min(1.0),
+            Quantity::WastedWork if chain.quitting == Quitting::Never => 0.0,
+            Quantity::WastedWork => share * chain.arrival * tagged::fate(setting, self)?.wasted_work / capacity,
+            Quantity::MeanSojourn | Quantity::MeanWait if chain.room == 0.0 => return Err("no job is admitted".into()),
+            // Little's law. Under sharing a job's mean sojourn is in proportion to its size.
+            Quantity::MeanSojourn if chain.quitting == Quitting::Never => {
+                let size = class.map_or(chain.mean_size, |class| setting.classes[class].size.mean());
+                size / chain.mean_size * law.mean_of(|jobs| jobs) / completions()
+            }
+            Quantity::MeanWait if chain.quitting == Quitting::Never => {
+                law.mean_of(|jobs| jobs - chain.in_service(jobs)) / completions()
+            }
+            Quantity::MeanSojourn => tagged::fate(setting, self)?.mean_sojourn,
+            Quantity::MeanWait => tagged::fate(setting, self)?.mean_wait,
+            _ => unreachable!("the chain does not cover {:?}", metric.quantity),
+        })
+    }
+}
