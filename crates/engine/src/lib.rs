@@ -7,6 +7,7 @@
 //! This crate is a part of `fluxq`, and its interface may change in any release.
 
 mod access;
+mod buffer;
 mod choice;
 mod fluid;
 mod gps_network;

@@ -48,7 +48,8 @@ pub struct Profile {
     /// Events per unit of span, within a factor of ten or so. Positive and finite.
     pub event_rate: f64,
     /// The longest time scale that the parameters show, such as the mean stay in the slowest state. A pilot run that
-    /// is shorter could look settled without having seen it. 0 if there is none.
+    /// is shorter could look settled without having seen it. 0 if there is none. With independent samples, it is
+    /// the span that one sample takes, if that is more than 1.
     pub slowest_time: f64,
     /// Whether anything is random. If not, one replication is run and its values have no interval.
     pub random: bool,

@@ -43,13 +43,14 @@ pub(crate) fn pilot(simulator: &dyn Simulator, streams: &Streams, budget: u64) -
             Ok(memoryless(events.max(1) as f64, events))
         }
         Horizon::Independent => {
+            let sample = profile.slowest_time.ceil().max(1.0);
             let (mut run, mut span, mut events) = (simulator.start(streams), 0.0f64, 0);
-            while events < LEAST_EVENTS.min(budget).max(1) && span < 1e9 {
-                run.advance(span.max(1.0))?;
-                span += span.max(1.0);
+            while events < LEAST_EVENTS.min(budget).max(1) && span < 1e9 * sample {
+                run.advance(span.max(sample))?;
+                span += span.max(sample);
                 events += run.take().events;
             }
-            Ok(memoryless(events.max(1) as f64 / span, events))
+            Ok(Timing { correlation: sample, ..memoryless(events.max(1) as f64 / span, events) })
         }
     }
 }

@@ -40,9 +40,11 @@ pub(crate) fn plan(profile: &Profile, timing: &Timing, given: Given, budget: u64
         return Plan { window, replications: count(timing.event_rate) };
     }
     let mut warmup = given.warmup.unwrap_or(timing.warmup);
+    // Independent samples need no length for a warm-up's sake, and later rounds add as many as are wanted.
+    let correlation_times = if profile.horizon == Horizon::Independent { 4.0 } else { CORRELATION_TIMES };
     let least_events = if profile.random { LEAST_EVENTS } else { DETERMINISTIC_EVENTS };
     let wanted =
-        (CORRELATION_TIMES * timing.correlation).max(8.0 * timing.warmup).max(least_events / timing.event_rate);
+        (correlation_times * timing.correlation).max(8.0 * timing.warmup).max(least_events / timing.event_rate);
     let mut length = given.length.unwrap_or(wanted);
     // Shorter replications are better than fewer, until the warm-up would take half of each.
     let shortest = given.length.unwrap_or(warmup.max(timing.correlation));
@@ -50,7 +52,7 @@ pub(crate) fn plan(profile: &Profile, timing: &Timing, given: Given, budget: u64
     if given.length.is_none() {
         let room = 0.9 * budget as f64 / (replications as f64 * timing.event_rate);
         warmup = given.warmup.unwrap_or(warmup.min(room / 2.0));
-        length = length.min((room - warmup).max(room / 2.0)).max(1.0 / timing.event_rate);
+        length = length.min((room - warmup).max(room / 2.0)).max(timing.correlation);
     }
     let window = Window {
         warmup: given.warmup.unwrap_or(rounded(profile, warmup)),

@@ -1,12 +1,28 @@
-//! The simulator of the `access` model.
+//! The simulator of the access link.
+
+mod table;
+#[cfg(test)]
+mod tests;
+mod users;
 
 use fluxq_model::access::{Access, Metric};
-use fluxq_model::{Guide, Query};
+use fluxq_model::{Distribution, Guide, Query};
 
-use crate::{Halt, PathSink, Simulator, Streams};
+use self::users::Users;
+use crate::buffer::Dimensions;
+use crate::buffer::gauge::Reading;
+use crate::buffer::link::{General, Link};
+use crate::buffer::markov::Markov;
+use crate::{DrawnLaw, Halt, PathSink, Profile, Simulator, Streams};
 
-pub(crate) fn simulator(_: &Query<Access, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
-    Err(Halt::Refused("this model cannot be simulated in this version".into()))
+/// The table has five cells a user, which each replication sums over. Past this the heaps cost less.
+const MOST_TABLED_USERS: u64 = 100_000;
+
+pub(crate) fn simulator(query: &Query<Access, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
+    Ok(match markov(query) {
+        Some(fast) => Box::new(fast),
+        None => Box::new(general(query)),
+    })
 }
 
 pub(crate) fn rare_simulator<'a>(
@@ -17,6 +33,74 @@ pub(crate) fn rare_simulator<'a>(
     None
 }
 
-pub(crate) fn path(_: &Access, _: &Streams, _: f64, _: &mut PathSink) -> Result<(), Halt> {
-    Err(Halt::Refused("this model cannot be simulated in this version".into()))
+pub(crate) fn path(access: &Access, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
+    link(access).started(streams).write_path(length, sink)
+}
+
+/// The fast simulator, if both laws are exponential and the feedback is immediate.
+fn markov(query: &Query<Access, Metric>) -> Option<Markov> {
+    let access = &query.system;
+    let (think_rate, file_rate) = access.think_time.exponential_rate().zip(access.file_size.exponential_rate())?;
+    if (access.feedback_delay > 0.0 && access.has_feedback()) || access.users > MOST_TABLED_USERS {
+        return None;
+    }
+    let (readings, profile) = prepare(query);
+    let (table, first) = table::build(access, think_rate, file_rate);
+    Some(Markov { table, first, readings, dimensions: dimensions(access), profile })
+}
+
+fn general(query: &Query<Access, Metric>) -> General<Users> {
+    let (readings, profile) = prepare(query);
+    General { link: link(&query.system), readings, profile }
+}
+
+fn link(access: &Access) -> Link<Users> {
+    // Any shorter, and the overshoot would be lost in the threshold's last digits. No metric can tell the difference.
+    let shortest = 1e-10 * access.threshold / access.capacity;
+    let delay =
+        if access.feedback_delay > 0.0 && access.has_feedback() { access.feedback_delay.max(shortest) } else { 0.0 };
+    Link::new(Users::new(access), dimensions(access), delay)
+}
+
+fn dimensions(access: &Access) -> Dimensions {
+    let Access { think_time, file_size, guaranteed_rate, .. } = access;
+    // The mean of what is left of a period in progress, E[X^2] / 2 E[X], is how long its law remembers.
+    let memory = |law: &Distribution| {
+        Some(law.second_moment() / (2.0 * law.mean())).filter(|memory| memory.is_finite()).unwrap_or(law.mean())
+    };
+    let (thinking, sending) = (memory(think_time), memory(file_size) / guaranteed_rate);
+    let memoryless = think_time.exponential_rate().is_some() && file_size.exponential_rate().is_some();
+    let user_memory = if memoryless { thinking.min(sending) } else { thinking.max(sending) };
+    Dimensions {
+        capacity: access.capacity,
+        size: access.buffer.value(),
+        thresholds: [access.threshold; 2],
+        peak_input: access.users as f64 * access.peak_rate(),
+        event_rate: 2.0 * access.load_at(*guaranteed_rate) / file_size.mean(),
+        slowest_time: user_memory.max(access.feedback_delay),
+    }
+}
+
+fn prepare(query: &Query<Access, Metric>) -> (Vec<Reading>, Profile) {
+    let (access, dimensions) = (&query.system, dimensions(&query.system));
+    let reading = |metric: &Metric| match *metric {
+        Metric::Buffer(metric) => Reading::Buffer(metric),
+        Metric::PAtThreshold => Reading::HeldAt(access.threshold),
+        Metric::MeanActive => Reading::MeanState,
+        Metric::MeanTransferTime => Reading::MeanTransferTime,
+        _ => Reading::TheoryOnly,
+    };
+    let readings: Vec<Reading> = query.metrics.iter().map(reading).collect();
+    let measures = readings.iter().map(|reading| reading.measure(&dimensions)).collect();
+    let drawn = |key: &str, law: &Distribution| DrawnLaw {
+        key: key.into(),
+        law: law.clone(),
+        rate: dimensions.event_rate / 2.0,
+    };
+    let profile = Profile {
+        random: access.think_time.is_random() || access.file_size.is_random(),
+        laws: vec![drawn("think_time", &access.think_time), drawn("file_size", &access.file_size)],
+        ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time)
+    };
+    (readings, profile)
 }

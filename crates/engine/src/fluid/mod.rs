@@ -1,12 +1,25 @@
-//! The simulator of the `fluid` model.
+//! The simulator of the Markov fluid queue with two thresholds.
 
-use fluxq_model::fluid::{Fluid, Metric};
+mod source;
+mod table;
+#[cfg(test)]
+mod tests;
+
+use fluxq_model::chain::{leaving_rate, stationary_law};
+use fluxq_model::fluid::{Fluid, Metric, Mode};
 use fluxq_model::{Guide, Query};
 
-use crate::{Halt, PathSink, Simulator, Streams};
+use self::source::Source;
+use crate::buffer::Dimensions;
+use crate::buffer::gauge::Reading;
+use crate::buffer::link::{General, Link};
+use crate::buffer::markov::Markov;
+use crate::{Halt, PathSink, Profile, Simulator, Streams};
 
-pub(crate) fn simulator(_: &Query<Fluid, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
-    Err(Halt::Refused("this model cannot be simulated in this version".into()))
+const MODES: [Mode; 2] = [Mode::Normal, Mode::Congested];
+
+pub(crate) fn simulator(query: &Query<Fluid, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
+    Ok(if query.system.feedback_delay() == 0.0 { Box::new(markov(query)) } else { Box::new(general(query)) })
 }
 
 pub(crate) fn rare_simulator<'a>(
@@ -17,6 +30,69 @@ pub(crate) fn rare_simulator<'a>(
     None
 }
 
-pub(crate) fn path(_: &Fluid, _: &Streams, _: f64, _: &mut PathSink) -> Result<(), Halt> {
-    Err(Halt::Refused("this model cannot be simulated in this version".into()))
+pub(crate) fn path(fluid: &Fluid, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
+    link(fluid, dimensions(fluid)).started(streams).write_path(length, sink)
+}
+
+fn markov(query: &Query<Fluid, Metric>) -> Markov {
+    let (readings, dimensions, profile) = prepare(query);
+    let (table, first) = table::build(&query.system, first_state(&query.system));
+    Markov { table, first, readings, dimensions, profile }
+}
+
+fn general(query: &Query<Fluid, Metric>) -> General<Source> {
+    let (readings, dimensions, profile) = prepare(query);
+    General { link: link(&query.system, dimensions), readings, profile }
+}
+
+fn link(fluid: &Fluid, dimensions: Dimensions) -> Link<Source> {
+    Link::new(Source::new(fluid, first_state(fluid)), dimensions, fluid.feedback_delay())
+}
+
+/// A run starts in the normal source's most likely state, the first if several are.
+fn first_state(fluid: &Fluid) -> usize {
+    let law = stationary_law(&fluid.source.generator);
+    (0..law.len()).fold(0, |best, state| if law[state] > law[best] * (1.0 + 1e-9) { state } else { best })
+}
+
+fn dimensions(fluid: &Fluid) -> Dimensions {
+    let (mut event_rate, mut slowest_time, mut peak_input) = (0.0f64, fluid.feedback_delay(), 0.0f64);
+    for source in MODES.map(|mode| fluid.source_in(mode)) {
+        let law = stationary_law(&source.generator);
+        let leaving = |state: usize| leaving_rate(&source.generator, state);
+        event_rate = event_rate.max((0..law.len()).map(|state| law[state] * leaving(state)).sum());
+        // A state that holds a real share of the time must be seen often, and so must the visits that lead to it.
+        let stays =
+            (0..law.len()).filter(|&state| law[state] > 1e-4 && leaving(state) > 0.0).map(|state| 1.0 / leaving(state));
+        slowest_time = stays.fold(slowest_time, f64::max);
+        peak_input = source.rates.iter().copied().fold(peak_input, f64::max);
+    }
+    let thresholds = fluid.congestion.as_ref().map_or([0.0; 2], |control| [control.end, control.start]);
+    let size = fluid.buffer.value();
+    // A source that never moves still has the buffer's own time scale.
+    let filling_rate = peak_input.max(fluid.capacity)
+        / [size, thresholds[1], 1.0].into_iter().find(|level| level.is_normal()).unwrap_or(1.0);
+    let event_rate = if event_rate > 0.0 { event_rate } else { filling_rate };
+    Dimensions { capacity: fluid.capacity, size, thresholds, peak_input, event_rate, slowest_time }
+}
+
+fn prepare(query: &Query<Fluid, Metric>) -> (Vec<Reading>, Dimensions, Profile) {
+    let (fluid, dimensions) = (&query.system, dimensions(&query.system));
+    let reading = |metric: &Metric| match *metric {
+        Metric::Buffer(metric) => Reading::Buffer(metric),
+        Metric::PCongested => Reading::Congested,
+        Metric::SignalRate => Reading::SignalRate,
+        Metric::ContentCdf { level, mode, state } => {
+            Reading::Cdf { level, congested: mode.map(|mode| mode == Mode::Congested), state }
+        }
+    };
+    let readings: Vec<Reading> = query.metrics.iter().map(reading).collect();
+    let measures = readings.iter().map(|reading| reading.measure(&dimensions)).collect();
+    let first = first_state(fluid);
+    let random = MODES.iter().any(|&mode| leaving_rate(&fluid.source_in(mode).generator, first) > 0.0);
+    (
+        readings,
+        dimensions,
+        Profile { random, ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time) },
+    )
 }

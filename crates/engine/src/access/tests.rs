@@ -1,0 +1,124 @@
+use fluxq_model::Model;
+use proptest::prelude::*;
+
+use super::*;
+use crate::buffer::testing::{assert_close, assert_conserved, assert_same_law, path_of, seeded, values};
+use crate::buffer::{link, markov as fast};
+use crate::{Replication, Window};
+
+const METRICS: &str = r#"["throughput", "input_rate", "loss_fraction", "mean_content", "content_tail(0.7)", "p_empty",
+    "p_full", "delay_tail(0.1)", "mean_busy_period", "mean_idle_period", "p_at_threshold", "mean_active",
+    "mean_transfer_time", "content_quantile(0.8)"]"#;
+
+fn model(metrics: &str, keys: &str) -> Model {
+    Model::parse(&format!("metrics = {metrics}\n[model.access]\n{}", keys.replace("; ", "\n"))).unwrap()
+}
+
+fn query(metrics: &str, keys: &str) -> Query<Access, Metric> {
+    let Model::Access(query) = model(metrics, keys) else { unreachable!() };
+    query
+}
+
+/// Two users think for 1, then send 6 each at rate 3 into a link of 4, until the content reaches 2 at time 2. They then
+/// share the link, at 2 each, and end their last 3 at time 3.5. The content drains by time 4.
+const LOCKSTEP: &str =
+    "users = 2; capacity = 4; guaranteed_rate = 1; peak_rate = 3; threshold = 2; think_time = 1; file_size = 6";
+
+#[test]
+fn the_content_sticks_at_the_threshold() {
+    let rows = [
+        [0.0, 0.0, 0.0, 0.0],
+        [1.0, 0.0, 2.0, 6.0],
+        [2.0, 2.0, 2.0, 4.0],
+        [3.5, 2.0, 0.0, 0.0],
+        [4.0, 0.0, 0.0, 0.0],
+        [4.25, 0.0, 0.0, 0.0],
+    ];
+    assert_close(&path_of(&model(METRICS, LOCKSTEP), 4.25), rows.as_flattened(), 1e-12);
+    // One cycle of 3.5, cut in the middle of a piece: area 1 + 3 + 0.5, and 0.65 + 1.5 + 0.325 above 0.7.
+    let found = values(&general(&query(METRICS, LOCKSTEP)), Window { warmup: 1.3, length: 3.5 });
+    let delayed = (0.8 * 6.0 + 1.5 * 4.0) / 12.0;
+    let wanted = [
+        12.0 / 3.5,
+        12.0 / 3.5,
+        0.0,
+        4.5 / 3.5,
+        2.475 / 3.5,
+        0.5 / 3.5,
+        0.0,
+        delayed,
+        3.0,
+        0.5,
+        1.5 / 3.5,
+        5.0 / 3.5,
+        2.5,
+    ];
+    assert_close(&found[..13], &wanted, 1e-12);
+}
+
+#[test]
+fn a_delay_makes_the_content_overshoot() {
+    // The slow rate, picked at time 2, arrives at 2.25. The fast one, picked at 2.5, arrives at 2.75.
+    let rows = [
+        [0.0, 0.0, 0.0, 0.0],
+        [1.0, 0.0, 2.0, 6.0],
+        [2.0, 2.0, 2.0, 6.0],
+        [2.25, 2.5, 2.0, 2.0],
+        [2.5, 2.0, 2.0, 2.0],
+        [2.75, 1.5, 2.0, 6.0],
+        [2.9, 1.8, 2.0, 6.0],
+    ];
+    assert_close(
+        &path_of(&model(METRICS, &format!("{LOCKSTEP}; feedback_delay = 0.25")), 2.9),
+        rows.as_flattened(),
+        1e-12,
+    );
+}
+
+#[test]
+fn a_vanishing_delay_costs_few_events_and_tends_to_none() {
+    let metrics = r#"["throughput", "mean_content", "p_empty", "mean_transfer_time"]"#;
+    let window = Window { warmup: 0.0, length: 350.0 };
+    let immediate = values(&general(&query(metrics, LOCKSTEP)), window);
+    for delay in ["1e-7", "1e-30"] {
+        let delayed = general(&query(metrics, &format!("{LOCKSTEP}; feedback_delay = {delay}")));
+        assert_close(&values(&delayed, window), &immediate, 1e-4);
+        assert!(delayed.replicate(&[Streams::from_seed(1)], window).unwrap()[0].events < 5_000);
+    }
+}
+
+/// Whole rates make zero drifts common, and the levels often coincide.
+fn small_links() -> impl Strategy<Value = String> {
+    (1..7u32, 1..9u32, 1..3u32, 0..3u32, 0..3u32, 0..3u32).prop_map(|(users, capacity, slow, boost, threshold, room)| {
+        format!(
+            "users = {users}; capacity = {capacity}; guaranteed_rate = {slow}; peak_rate = {}; threshold = {threshold}; \
+             buffer = {}; think_time = {{ exponential = {{ rate = 2 }} }}; file_size = {{ exponential = {{ mean = 1 }} }}",
+            slow + boost,
+            threshold + room
+        )
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn fluid_is_conserved(keys in small_links(), delay in prop::sample::select(vec![0.0, 1e-6, 0.05, 3.0])) {
+        let table = markov(&query(METRICS, &keys)).unwrap();
+        let mut run = fast::Run::new(&table, &Streams::from_seed(1));
+        run.advance(300.0).unwrap();
+        run.flush();
+        assert_conserved(&run.gauge.totals, run.probes()[0], 300.0);
+
+        let heaps = general(&query(METRICS, &format!("{keys}; feedback_delay = {delay}")));
+        let mut run = link::Run::new(&heaps, &Streams::from_seed(1));
+        run.advance(300.0).unwrap();
+        assert_conserved(&run.gauge.totals, run.probes()[0], 300.0);
+    }
+
+    #[test]
+    fn the_fast_and_general_paths_agree(keys in small_links()) {
+        let query = query(METRICS, &keys);
+        assert_same_law(&markov(&query).unwrap(), &general(&query), Window { warmup: 20.0, length: 300.0 });
+    }
+}

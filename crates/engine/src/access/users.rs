@@ -1,0 +1,146 @@
+//! Users with any laws: two heaps, and O(log users) an event.
+//!
+//! Every active user sends at the same rate, so one virtual clock, the amount that each has sent, orders their files.
+
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+
+use fluxq_model::access::Access;
+
+use crate::Streams;
+use crate::buffer::link::Feed;
+use crate::sampler::{Law, Sampler};
+
+/// A think time or a file in progress, on the clock of its heap.
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Period {
+    end: f64,
+}
+
+impl Eq for Period {}
+
+/// The earliest end is the greatest, so that it is on top of the heap.
+impl Ord for Period {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.end.partial_cmp(&self.end).unwrap_or(Ordering::Equal)
+    }
+}
+
+impl PartialOrd for Period {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// The periods of one kind, and the clock that they run on.
+#[derive(Debug, Clone)]
+struct Periods {
+    lengths: Sampler,
+    clock: f64,
+    running: BinaryHeap<Period>,
+}
+
+impl Periods {
+    fn new(law: &Law, streams: &Streams, name: &str) -> Self {
+        Self { lengths: law.sampler(streams, name), clock: 0.0, running: BinaryHeap::new() }
+    }
+
+    fn begin(&mut self) {
+        self.running.push(Period { end: self.clock + self.lengths.draw() });
+    }
+
+    fn until_next_end(&self) -> f64 {
+        self.running.peek().map_or(f64::INFINITY, |next| (next.end - self.clock).max(0.0))
+    }
+
+    fn end_next(&mut self) {
+        // Setting the clock to the end itself keeps periods that end together in step.
+        self.clock = self.running.pop().map_or(self.clock, |ended| ended.end);
+    }
+
+    /// Sets the clock back to 0, so that a long run resolves time as finely as a short one.
+    fn rebase(&mut self) {
+        let clock = std::mem::take(&mut self.clock);
+        self.running =
+            std::mem::take(&mut self.running).into_iter().map(|period| Period { end: period.end - clock }).collect();
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Users {
+    count: usize,
+    capacity: f64,
+    threshold: f64,
+    guaranteed_rate: f64,
+    peak_rate: f64,
+    laws: [Law; 2],
+    thinking: Periods,
+    sending: Periods,
+    events_since_rebase: usize,
+}
+
+impl Users {
+    /// Users who have not begun. [`Feed::started`] sets them thinking.
+    pub(super) fn new(access: &Access) -> Self {
+        let laws = [Law::new(&access.think_time), Law::new(&access.file_size)];
+        let [thinking, sending] = laws.each_ref().map(|law| Periods::new(law, &Streams::from_seed(0), "unused"));
+        let Access { capacity, threshold, guaranteed_rate, .. } = *access;
+        let (count, peak_rate) = (access.users as usize, access.peak_rate());
+        Self { count, capacity, threshold, guaranteed_rate, peak_rate, laws, thinking, sending, events_since_rebase: 0 }
+    }
+}
+
+impl Feed for Users {
+    /// The rate of each active user.
+    type Setting = f64;
+
+    fn started(&self, streams: &Streams) -> Self {
+        let mut thinking = Periods::new(&self.laws[0], streams, "think_time");
+        (0..self.count).for_each(|_| thinking.begin());
+        Self { thinking, sending: Periods::new(&self.laws[1], streams, "file_size"), ..self.clone() }
+    }
+
+    fn pick(&self, content: f64, heading: f64, _: Option<f64>) -> f64 {
+        match if content == self.threshold { heading } else { content - self.threshold } {
+            side if side < 0.0 => self.peak_rate,
+            side if side > 0.0 => self.guaranteed_rate,
+            _ => (self.capacity / self.sending.running.len() as f64).clamp(self.guaranteed_rate, self.peak_rate),
+        }
+    }
+
+    fn offer(&self, rate: f64) -> (f64, usize, bool) {
+        let active = self.sending.running.len();
+        (active as f64 * rate, active, false)
+    }
+
+    fn fits_before_event(&self, stretches: impl Iterator<Item = (f64, f64)>) -> f64 {
+        let (time, sent) =
+            stretches.fold((0.0, 0.0), |(time, sent), (duration, rate)| (time + duration, sent + duration * rate));
+        (self.thinking.until_next_end() / time).min(self.sending.until_next_end() / sent)
+    }
+
+    fn time_to_event(&self, rate: f64) -> f64 {
+        self.thinking.until_next_end().min(self.sending.until_next_end() / rate)
+    }
+
+    fn elapse(&mut self, time: f64, rate: f64) {
+        self.thinking.clock += time;
+        self.sending.clock += time * rate;
+    }
+
+    /// At one instant, files end before others begin.
+    fn fire(&mut self, rate: f64) -> bool {
+        let completes = self.sending.until_next_end() / rate <= self.thinking.until_next_end();
+        let (ending, beginning) =
+            if completes { (&mut self.sending, &mut self.thinking) } else { (&mut self.thinking, &mut self.sending) };
+        ending.end_next();
+        beginning.begin();
+        self.events_since_rebase += 1;
+        if self.events_since_rebase >= 64 * self.count {
+            self.events_since_rebase = 0;
+            self.thinking.rebase();
+            self.sending.rebase();
+        }
+        completes
+    }
+}

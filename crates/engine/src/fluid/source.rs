@@ -1,0 +1,95 @@
+//! The Markov source and its two thresholds, for the general simulator.
+
+use std::sync::Arc;
+
+use fluxq_model::chain::leaving_rate;
+use fluxq_model::fluid::{Fluid, Mode};
+
+use super::MODES;
+use crate::Streams;
+use crate::buffer::link::Feed;
+use crate::choice::Choice;
+use crate::streams::{Generator, exponential, uniform};
+
+/// One state in one mode.
+#[derive(Debug)]
+struct Behaviour {
+    input: f64,
+    leaving_rate: f64,
+    next: Choice,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Source {
+    /// By state, then by mode.
+    behaviours: Arc<[[Behaviour; 2]]>,
+    end: f64,
+    start: f64,
+    state: usize,
+    /// What is left of a unit exponential, which runs down at the rate of leaving the state.
+    hazard: f64,
+    times: Generator,
+    moves: Generator,
+}
+
+impl Source {
+    pub(super) fn new(fluid: &Fluid, state: usize) -> Self {
+        let behaviours = |state: usize| {
+            MODES.map(|mode| fluid.source_in(mode)).map(|source| Behaviour {
+                input: source.rates[state],
+                leaving_rate: leaving_rate(&source.generator, state),
+                next: Choice::of_jump(&source.generator, state),
+            })
+        };
+        let (end, start) =
+            fluid.congestion.as_ref().map_or((0.0, f64::INFINITY), |control| (control.end, control.start));
+        let unused = Streams::from_seed(0).generator("unused");
+        let behaviours = (0..fluid.source.rates.len()).map(behaviours).collect();
+        Self { behaviours, end, start, state, hazard: 0.0, times: unused.clone(), moves: unused }
+    }
+
+    fn behaviour(&self, mode: Mode) -> &Behaviour {
+        &self.behaviours[self.state][mode as usize]
+    }
+}
+
+impl Feed for Source {
+    type Setting = Mode;
+
+    fn started(&self, streams: &Streams) -> Self {
+        let mut times = streams.generator("times");
+        Self { hazard: exponential(&mut times), times, moves: streams.generator("moves"), ..self.clone() }
+    }
+
+    fn pick(&self, content: f64, _: f64, last: Option<Mode>) -> Mode {
+        match last {
+            _ if content >= self.start => Mode::Congested,
+            Some(mode) if content > self.end => mode,
+            _ => Mode::Normal,
+        }
+    }
+
+    fn offer(&self, mode: Mode) -> (f64, usize, bool) {
+        (self.behaviour(mode).input, self.state, mode == Mode::Congested)
+    }
+
+    fn fits_before_event(&self, stretches: impl Iterator<Item = (f64, Mode)>) -> f64 {
+        let hazard: f64 = stretches.map(|(duration, mode)| duration * self.behaviour(mode).leaving_rate).sum();
+        if hazard > 0.0 { self.hazard / hazard } else { f64::INFINITY }
+    }
+
+    fn time_to_event(&self, mode: Mode) -> f64 {
+        self.fits_before_event([(1.0, mode)].into_iter())
+    }
+
+    fn elapse(&mut self, time: f64, mode: Mode) {
+        self.hazard = (self.hazard - time * self.behaviour(mode).leaving_rate).max(0.0);
+    }
+
+    fn fire(&mut self, mode: Mode) -> bool {
+        let chance = uniform(&mut self.moves);
+        self.state = self.behaviour(mode).next.pick(chance);
+        self.hazard = exponential(&mut self.times);
+        false
+    }
+}
