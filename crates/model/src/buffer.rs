@@ -83,6 +83,7 @@ pub(crate) fn default_metrics(finite: bool) -> Vec<String> {
 }
 
 /// The net rate into the buffer, which is exactly 0 where the user's decimals mean that.
+#[inline]
 pub fn drift(input_rate: f64, capacity: f64) -> f64 {
     if same_rate(input_rate, capacity) { 0.0 } else { input_rate - capacity }
 }

@@ -7,6 +7,7 @@ use crate::problem::{At, Problem};
 pub(crate) const SUM_TOLERANCE: f64 = 1e-9;
 
 /// Whether two rates are equal as the user's decimals mean them: 3 x 0.1 is 0.3.
+#[inline]
 pub fn same_rate(a: f64, b: f64) -> bool {
     (a - b).abs() <= 1e-12 * a.abs().min(b.abs())
 }
