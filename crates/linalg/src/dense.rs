@@ -1,5 +1,6 @@
 //! Products and general solves.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use faer::linalg::matmul::matmul;
@@ -35,13 +36,13 @@ pub fn add_wide_product(mut sum: ViewMut, left: View, right: View) {
         return add_product(sum, left, right);
     }
     let (left_spans, right_spans) = (spans(left), spans(right));
-    let largest_left = left.norm_max().max(1.0);
+    let largest_left = largest(left).max(1.0);
     for first in (0..right.ncols()).step_by(PANEL) {
         let width = PANEL.min(right.ncols() - first);
         let Some(inner) = hull(&right_spans[first..first + width]) else { continue };
         let Some(rows) = hull(&left_spans[inner.clone()]) else { continue };
         let panel = right.submatrix(inner.start, first, inner.len(), width);
-        let room = 1e300 / (largest_left * panel.norm_max().max(1.0) * inner.len() as f64);
+        let room = 1e300 / (largest_left * largest(panel).max(1.0) * inner.len() as f64);
         let scale = 2f64.powi(room.max(1.0).log2() as i32);
         let (least, shrink) = (f64::MIN_POSITIVE * scale, scale.recip());
         let block = left.submatrix(rows.start, inner.start, rows.len(), inner.len());
@@ -53,13 +54,37 @@ pub fn add_wide_product(mut sum: ViewMut, left: View, right: View) {
     }
 }
 
-/// For each column, the rows from its first nonzero entry to its last.
+/// The size of the largest entry, several times faster than `norm_max`.
+pub fn largest(matrix: View) -> f64 {
+    let mut lanes = [0.0; 8];
+    for column in matrix.col_iter() {
+        let column = entries(column);
+        let (chunks, rest) = column.as_chunks::<8>();
+        let mut raise = |chunk: &[f64]| {
+            lanes.iter_mut().zip(chunk).for_each(|(lane, x)| *lane = if x.abs() > *lane { x.abs() } else { *lane });
+        };
+        chunks.iter().for_each(|chunk| raise(chunk));
+        raise(rest);
+    }
+    lanes.into_iter().fold(0.0, f64::max)
+}
+
+fn entries(column: faer::ColRef<'_, f64>) -> Cow<'_, [f64]> {
+    column.try_as_col_major().map_or_else(|| column.iter().copied().collect(), |column| column.as_slice().into())
+}
+
+/// From the first nonzero entry to the last.
+pub(crate) fn span(entries: &[f64]) -> Option<Range<usize>> {
+    let (chunks, _) = entries.as_chunks::<8>();
+    let zeros = |chunk: &&[f64; 8]| chunk.iter().fold(true, |all, &entry| all & (entry == 0.0));
+    let skipped = 8 * chunks.iter().take_while(zeros).count();
+    let start = skipped + entries[skipped..].iter().position(|&entry| entry != 0.0)?;
+    let kept = entries.len() - 8 * entries.as_rchunks::<8>().1.iter().rev().take_while(zeros).count();
+    Some(start..entries[..kept].iter().rposition(|&entry| entry != 0.0)? + 1)
+}
+
 fn spans(matrix: View) -> Vec<Option<Range<usize>>> {
-    let span = |column: faer::ColRef<f64>| {
-        let start = column.iter().position(|&entry| entry != 0.0)?;
-        Some(start..column.nrows() - column.iter().rev().position(|&entry| entry != 0.0)?)
-    };
-    matrix.col_iter().map(span).collect()
+    matrix.col_iter().map(|column| span(&entries(column))).collect()
 }
 
 fn hull(spans: &[Option<Range<usize>>]) -> Option<Range<usize>> {

@@ -1,12 +1,12 @@
 //! Eigenvalues and eigenvectors of a general real matrix.
 
-use crate::{Complex, View};
+use crate::{Complex, View, largest};
 
 /// The pairs `(z, v)` with `v * matrix = z v`, each `v` with a largest entry of size 1. Of two conjugate pairs only the
 /// one with a positive imaginary part is listed. `None` unless every pair fits the matrix to rounding.
 #[inline(never)]
 pub fn left_eigenpairs(matrix: View) -> Option<Vec<(Complex, Vec<Complex>)>> {
-    let (size, largest) = (matrix.nrows(), matrix.norm_max());
+    let (size, largest) = (matrix.nrows(), largest(matrix));
     if !matrix.is_all_finite() {
         return None;
     }

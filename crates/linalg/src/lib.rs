@@ -16,7 +16,7 @@ mod gth;
 mod skyline;
 
 pub use classes::{closed_classes, mark_reachable, sparse_closed_classes};
-pub use dense::{Factors, add_product, add_wide_product, from_rows, product, solve, wide_product};
+pub use dense::{Factors, add_product, add_wide_product, from_rows, largest, product, solve, wide_product};
 pub use eigen::left_eigenpairs;
 pub use gth::{gth_solve, stationary};
 pub use skyline::Skyline;

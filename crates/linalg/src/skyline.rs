@@ -1,6 +1,7 @@
 //! A matrix kept for products with row vectors.
 
 use crate::View;
+use crate::dense::span;
 
 /// A matrix stored by rows, without the zeros at either end of a row. Space and time go with the entries kept.
 pub struct Skyline {
@@ -14,9 +15,7 @@ impl Skyline {
         let by_rows = matrix.transpose().to_owned();
         let trimmed = |i: usize| {
             let row = by_rows.col_as_slice(i);
-            let end = row.iter().rposition(|&entry| entry != 0.0).map_or(0, |last| last + 1);
-            let start = row.iter().position(|&entry| entry != 0.0).unwrap_or(end);
-            (start, row[start..end].to_vec())
+            span(row).map_or((0, Vec::new()), |kept| (kept.start, row[kept].to_vec()))
         };
         Self { columns: matrix.ncols(), rows: (0..matrix.nrows()).map(trimmed).collect() }
     }

@@ -3,7 +3,7 @@
 //! Phases are ordered rising, then falling. A flux is a row vector over them: what enters a slab at its floor, then
 //! what enters at its ceiling.
 
-use fluxq_linalg::{Matrix, Skyline, add_wide_product, gth_solve, wide_product};
+use fluxq_linalg::{Matrix, Skyline, add_wide_product, gth_solve, largest, wide_product};
 
 /// For each phase of entry, the chances of the phases of exit.
 pub(super) struct Slab {
@@ -152,7 +152,7 @@ impl Ladder {
 
     /// Whether the chance of rising through the slab is too small for a double.
     pub(super) fn is_opaque(&self) -> bool {
-        self.slab.up_through.norm_max() == 0.0
+        largest(self.slab.up_through.as_ref()) == 0.0
     }
 
     /// The distance covered in each phase, and the same weighted by height.

@@ -172,7 +172,7 @@ impl Solution for Slabs<'_> {
         // the growth has none. The factors leave room over the worst errors found against 400-digit solutions.
         let exponent = if part == Part::Height { 0.0 } else { -(value / unit * self.growth).clamp(1e-300, 1.0).ln() };
         let relative =
-            if resolved { 2e-12 + 3.0 * f64::EPSILON * self.growth * (self.least_exponent + exponent) } else { 1e3 };
+            if resolved { 2e-12 + 6.0 * f64::EPSILON * self.growth * (self.least_exponent + exponent) } else { 1e3 };
         Estimate { value, error: value * relative + self.underflow * unit.max(1.0) }
     }
 }

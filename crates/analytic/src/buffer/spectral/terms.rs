@@ -1,6 +1,6 @@
 //! The exponentials that make up the density inside one band: the solutions of f' R = f Q.
 
-use fluxq_linalg::{Complex, Matrix, add_product, left_eigenpairs, product, solve};
+use fluxq_linalg::{Complex, Matrix, add_product, largest, left_eigenpairs, product, solve};
 
 use super::Noise;
 use crate::buffer::measure::Part;
@@ -71,7 +71,7 @@ pub(super) fn terms(band: &Region, alone: bool, noise: &mut Noise) -> Option<Vec
     let entry = |i: usize, j: usize| (slope[(i, j)] - dropped.map_or(0.0, |p| slope[(p, j)])) * scale[i] / scale[j];
     let size = kept.iter().map(|&i| slope[(i, i)].abs()).fold(0.0, f64::max);
     let reduced = Matrix::from_fn(kept.len(), kept.len(), |i, j| entry(kept[i], kept[j]));
-    let size = size.max(reduced.norm_max());
+    let size = size.max(largest(reduced.as_ref()));
     let reduced = Matrix::from_fn(kept.len(), kept.len(), |i, j| reduced[(i, j)] + size * noise.rounding());
 
     let mut terms = Vec::new();
