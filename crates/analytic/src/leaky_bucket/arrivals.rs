@@ -1,0 +1,170 @@
+//! One slot of the source, as an operator on laws and on expectations.
+
+use fluxq_model::leaky_bucket::{Batch, Modulation};
+
+use super::budget::{Budget, OVERHEAD};
+use super::series::{NEGLIGIBLE, Series, Square, add_scaled, convolve, dot, identity, sums_from, transposed};
+
+/// One state's batch law, down to negligible terms.
+pub(super) struct Sizes {
+    pub(super) pmf: Vec<f64>,
+    /// P(A >= n).
+    pub(super) at_least: Vec<f64>,
+    /// E[(A - n)^+].
+    pub(super) excess: Vec<f64>,
+}
+
+impl Sizes {
+    pub(super) fn new(batch: &Batch, budget: &Budget) -> Result<Self, String> {
+        let falling = |ratio: &dyn Fn(usize) -> f64, most: usize| -> Vec<f64> {
+            let terms = (1..=most).scan(1.0, |term, step| {
+                *term *= ratio(step);
+                (*term >= NEGLIGIBLE).then_some(*term)
+            });
+            [1.0].into_iter().chain(terms).collect()
+        };
+        let mut pmf = match *batch {
+            Batch::Bernoulli(chance) => vec![1.0 - chance, chance],
+            Batch::Pmf(ref pmf) => pmf.clone(),
+            Batch::Geometric(mean) => {
+                budget.hold(&[3, (710.0 * (1.0 + mean)) as usize])?;
+                falling(&|_| mean / (1.0 + mean), usize::MAX)
+            }
+            // Outwards from the mode, since exp(-mean) may underflow.
+            Batch::Poisson(mean) => {
+                let mode = mean as usize;
+                let mut pmf = falling(&|step| (mode + 1 - step) as f64 / mean, mode);
+                pmf.resize(mode + 1, 0.0);
+                pmf.reverse();
+                pmf.extend(&falling(&|step| mean / (mode + step) as f64, usize::MAX)[1..]);
+                pmf
+            }
+        };
+        let total = sums_from(&pmf)[0];
+        pmf.iter_mut().for_each(|p| *p /= total);
+        let at_least = sums_from(&pmf);
+        Ok(Self { excess: sums_from(&at_least[1..]), at_least, pmf })
+    }
+}
+
+/// The source, feeding a queue that holds at most `buffer` cells.
+pub(super) struct Arrivals {
+    transitions: Square,
+    reversed: Square,
+    sizes: Vec<Sizes>,
+    /// `usize::MAX` for no limit.
+    pub(super) buffer: usize,
+    /// a_0: the source moves and brings nothing.
+    pub(super) silent: Square,
+    /// The chance of a cell in the next slot, from each state.
+    pub(super) p_any: Vec<f64>,
+}
+
+impl Arrivals {
+    pub(super) fn new(source: &Modulation, buffer: usize, budget: &Budget) -> Result<Self, String> {
+        let states = source.batches.len();
+        budget.spend(&[states, states, states, 10])?;
+        let mut sizes: Vec<Sizes> = Vec::new();
+        for batch in &source.batches {
+            sizes.push(Sizes::new(batch, budget)?);
+            budget.hold(&[3, sizes.iter().map(|sizes| sizes.pmf.len()).sum()])?;
+        }
+        let transitions = source.transitions.clone();
+        let silent = transitions.iter().map(|row| row.iter().zip(&sizes).map(|(p, to)| p * to.pmf[0]).collect());
+        let any: Vec<f64> = source.batches.iter().map(Batch::p_any).collect();
+        let (silent, p_any) = (silent.collect(), transitions.iter().map(|row| dot(row, &any)).collect());
+        Ok(Self { reversed: transposed(&transitions), transitions, sizes, buffer, silent, p_any })
+    }
+
+    pub(super) fn states(&self) -> usize {
+        self.sizes.len()
+    }
+
+    /// The multiplications in one slot on a series of this length.
+    pub(super) fn cost(&self, len: usize) -> usize {
+        let per_state = |sizes: &Sizes| (len + 10) * (sizes.pmf.len().min(self.buffer) + self.states()) + 5 * OVERHEAD;
+        self.sizes.iter().map(per_state).sum()
+    }
+
+    /// The law of the queue after a slot's arrivals.
+    pub(super) fn forward(&self, law: &Series) -> Series {
+        let mut next = law.times(&self.transitions);
+        for (list, sizes) in next.0.iter_mut().zip(&self.sizes) {
+            let mut grown = convolve(list, &sizes.pmf, self.buffer);
+            if list.len() + sizes.pmf.len() - 1 > self.buffer && !list.is_empty() {
+                grown.push(self.at_room(list, &sizes.at_least));
+            }
+            *list = grown;
+        }
+        next.resize(next.0.iter().map(Vec::len).max().unwrap_or(0));
+        next.trim();
+        next
+    }
+
+    /// The mean of `values`, a function of the state and the queue, after a slot's arrivals. Its last entry stands for
+    /// every longer queue, which is how a full buffer acts.
+    pub(super) fn backward(&self, values: &Series) -> Series {
+        let last = values.len() - 1;
+        let one = |(list, sizes): (&Vec<f64>, &Sizes)| {
+            let mut means: Vec<f64> =
+                (0..=last).map(|queue| sizes.at_least.get(last - queue).map_or(0.0, |p| p * list[last])).collect();
+            (sizes.pmf.iter().take(last).enumerate())
+                .for_each(|(size, &p)| add_scaled(&mut means, p, &list[size..last]));
+            means
+        };
+        Series(values.0.iter().zip(&self.sizes).map(one).collect()).times(&self.reversed)
+    }
+
+    /// The mean number of cells that a slot loses.
+    pub(super) fn lost(&self, law: &Series) -> f64 {
+        if self.buffer == usize::MAX {
+            return 0.0;
+        }
+        let moved = law.times(&self.transitions);
+        moved.0.iter().zip(&self.sizes).map(|(list, sizes)| self.at_room(list, &sizes.excess)).sum()
+    }
+
+    /// Entry n is the chance that a slot admits a cell with n others ahead of it.
+    pub(super) fn positions(&self, law: &Series) -> Vec<f64> {
+        let mut positions = Vec::new();
+        for (list, sizes) in law.times(&self.transitions).0.iter().zip(&self.sizes) {
+            let more = convolve(list, &sizes.at_least[1..], self.buffer);
+            positions.resize(positions.len().max(more.len()), 0.0);
+            add_scaled(&mut positions, 1.0, &more);
+        }
+        positions
+    }
+
+    /// The mean of `by_room` at the room left in the buffer.
+    fn at_room(&self, law: &[f64], by_room: &[f64]) -> f64 {
+        law.iter().enumerate().filter_map(|(queue, p)| Some(p * by_room.get(self.buffer - queue)?)).sum()
+    }
+
+    /// From each state, the joint law of the state and the admitted cells after `slots` slots without a departure.
+    pub(super) fn over(&self, slots: usize, budget: &Budget) -> Result<Vec<Series>, String> {
+        let mut rows: Vec<Series> = identity(self.states()).iter().map(|row| Series::point(row)).collect();
+        for _ in 0..slots {
+            let len = rows.iter().map(Series::len).max().unwrap_or(0);
+            budget.spend(&[self.states(), self.cost(len)])?;
+            budget.hold(&[self.states(), self.states(), len])?;
+            rows.iter_mut().for_each(|row| *row = self.forward(row));
+        }
+        let len = rows.iter().map(Series::len).max().unwrap_or(0).max(2);
+        rows.iter_mut().for_each(|row| row.resize(len));
+        Ok(rows)
+    }
+
+    /// The longest queue that is not negligible within `slots` slots of an empty one, while a cell leaves in each.
+    pub(super) fn reach(&self, slots: usize, budget: &Budget) -> Result<usize, String> {
+        let (mut law, mut longest) = (Series::point(&vec![1.0; self.states()]), 1);
+        for _ in 0..slots {
+            budget.spend(&[self.cost(law.len())])?;
+            law = self.forward(&law).lowered();
+            longest = longest.max(law.len());
+            if law.len() == 0 || longest == self.buffer {
+                break;
+            }
+        }
+        Ok(longest)
+    }
+}
