@@ -1,22 +1,48 @@
 //! The simulator of the `leaky_bucket` model.
 
+mod bucket;
+mod collector;
+mod plain;
+mod rare;
+mod source;
+#[cfg(test)]
+mod tests;
+mod tilt;
+
 use fluxq_model::leaky_bucket::{LeakyBucket, Metric};
 use fluxq_model::{Guide, Query};
 
-use crate::{Halt, PathSink, Simulator, Streams};
+use self::collector::Blind;
+use self::plain::{Clock, Plain, Prepared};
+use self::rare::Rare;
+use crate::simulator::write_header;
+use crate::{Field, Halt, PathSink, Simulator, Streams};
 
-pub(crate) fn simulator(_: &Query<LeakyBucket, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
-    Err(Halt::Refused("this model cannot be simulated in this version".into()))
+pub(crate) fn simulator(query: &Query<LeakyBucket, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
+    Ok(Box::new(Plain::new(query)))
 }
 
 pub(crate) fn rare_simulator<'a>(
-    _: &'a Query<LeakyBucket, Metric>,
-    _: &Guide,
-    _: &Streams,
+    query: &'a Query<LeakyBucket, Metric>,
+    guide: &Guide,
+    streams: &Streams,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    None
+    Some(Box::new(Rare::new(query, guide, streams)?))
 }
 
-pub(crate) fn path(_: &LeakyBucket, _: &Streams, _: f64, _: &mut PathSink) -> Result<(), Halt> {
-    Err(Halt::Refused("this model cannot be simulated in this version".into()))
+/// One row for each slot: what happened in it, and the state at its end.
+pub(crate) fn path(system: &LeakyBucket, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
+    let (model, slots) = (Prepared::new(system), Clock::default().book(length)?);
+    let (mut bucket, mut arrivals) = model.start(streams).swap_remove(0);
+    write_header(sink, &["slot", "state", "arrivals", "lost", "sent", "queue", "tokens", "phase"])?;
+    for slot in 0..slots {
+        let run = arrivals.next(&model.source, |_| 1);
+        bucket.step(run.cells, &mut Blind);
+        let (counts, state) = (std::mem::take(&mut bucket.counts), model.modulation.labels[run.state] as u64);
+        let lost = run.cells - counts.admitted;
+        sink(
+            &[slot, state, run.cells, lost, counts.sent, bucket.queue, bucket.tokens, bucket.phase].map(Field::Count),
+        )?;
+    }
+    Ok(())
 }

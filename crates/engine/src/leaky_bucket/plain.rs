@@ -1,0 +1,207 @@
+//! Plain simulation: one long path.
+
+use fluxq_model::Query;
+use fluxq_model::chain::leaving_rate;
+use fluxq_model::leaky_bucket::{Batch, LeakyBucket, Metric, Modulation, Quantity, Statistic, gcd};
+use fluxq_stats::{Measure, Observation};
+
+use super::bucket::{Bucket, Counts};
+use super::collector::{Blind, Collectors};
+use super::source::{Arrivals, Source};
+use crate::choice::Choice;
+use crate::streams::uniform;
+use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams};
+
+/// Counts of slots and cells stay far inside 64 bits.
+const MOST_SLOTS: f64 = 1e18;
+
+/// A probe looks ahead by at most this many runs.
+const MOST_PROBE_RUNS: u64 = 4096;
+
+/// A model, prepared for drawing its paths.
+pub(super) struct Prepared<'a> {
+    pub(super) system: &'a LeakyBucket,
+    pub(super) modulation: Modulation,
+    pub(super) source: Source,
+    first_state: Choice,
+    /// The ways in which the source's cycle can meet the token's.
+    alignments: u64,
+    /// The slots after which both cycles repeat.
+    cycle: u64,
+}
+
+impl<'a> Prepared<'a> {
+    pub(super) fn new(system: &'a LeakyBucket) -> Self {
+        let modulation = system.source.modulation();
+        let source = Source::new(&modulation.transitions, &modulation.batches);
+        let first_state = Choice::new(modulation.shares.iter().copied());
+        let (period, own_period) = (system.token_period, modulation.cyclic_groups(0).len() as u64);
+        let alignments = gcd(period, own_period);
+        Self { system, modulation, source, first_state, alignments, cycle: period * own_period / alignments }
+    }
+
+    /// An empty queue and a full pool, with the source in its steady state and the phase uniform. Where the source's
+    /// period and the token's share a factor, a path never forgets how they met, so there is one path for each way.
+    pub(super) fn start(&self, streams: &Streams) -> Vec<(Bucket, Arrivals)> {
+        let (mut generator, period) = (streams.generator("start"), self.system.token_period);
+        let state = self.first_state.pick(uniform(&mut generator));
+        let phase = (uniform(&mut generator) * period as f64) as u64;
+        let path = |shift: u64| {
+            let arrivals = Arrivals::new(&self.source, state, &streams.numbered(shift));
+            (Bucket::at_rest(self.system, (phase + shift) % period), arrivals)
+        };
+        (0..self.alignments).map(path).collect()
+    }
+
+    /// The queue, the tokens and the source's rate, a random part of a cycle ahead. At evenly spaced slots they could
+    /// always show one phase, which would look like a memory of the start.
+    pub(super) fn probes(&self, paths: &[(Bucket, Arrivals)]) -> Vec<f64> {
+        let mut sums = [0.0; 3];
+        for (mut bucket, mut arrivals) in paths.iter().cloned() {
+            let mut left = (arrivals.spare_uniform() * self.cycle as f64) as u64;
+            for _ in 0..MOST_PROBE_RUNS {
+                if left == 0 {
+                    break;
+                }
+                let run = arrivals.next(&self.source, |cells| if cells > 1 { left.min(MOST_PROBE_RUNS) } else { left });
+                bucket.advance(run.cells, run.slots, &mut Blind);
+                left -= run.slots;
+            }
+            let found = [bucket.queue as f64, bucket.tokens as f64, self.modulation.batches[arrivals.state()].mean()];
+            sums.iter_mut().zip(found).for_each(|(sum, value)| *sum += value);
+        }
+        sums.into()
+    }
+
+    /// The longest of the period, the time between cells, the time to fill up, and the stays in the states that count.
+    pub(super) fn slowest_time(&self, counts: impl Fn(usize) -> bool) -> f64 {
+        let (period, load) = (self.system.token_period as f64, self.modulation.load());
+        let states = (0..self.modulation.shares.len()).filter(|&state| counts(state));
+        let rates = states.map(|state| leaving_rate(&self.modulation.transitions, state)).chain([load]);
+        let slowest = rates.filter(|&rate| rate > 0.0).map(f64::recip).fold(period, f64::max);
+        let Some(buffer) = self.system.buffer.finite().filter(|_| period * load > 1.0) else { return slowest };
+        // An overloaded bucket fills by drift or by chance, whichever is sooner.
+        let room = buffer + if period > 1.0 { self.system.pool as f64 } else { 0.0 };
+        slowest.max((room / (load - 1.0 / period)).min(room * room * period))
+    }
+
+    pub(super) fn profile(&self, measures: Vec<Measure>) -> Profile {
+        let Modulation { transitions, batches, shares, .. } = &self.modulation;
+        let (period, load) = (self.system.token_period as f64, self.modulation.load());
+        let leaving: Vec<f64> = (0..batches.len()).map(|state| leaving_rate(transitions, state)).collect();
+        // Runs of equal slots with at most one cell cost one move.
+        let jumped = |batch: &Batch| batch.largest().is_some_and(|most| most <= 1) && batch.p_any().fract() == 0.0;
+        let events =
+            |j: usize| shares[j] * (2.5 * leaving[j] + f64::from(!jumped(&batches[j])) * 3.0 * batches[j].p_any());
+        let event_rate = (0..batches.len()).map(events).sum::<f64>().clamp(1e-9, 1.0) * self.alignments as f64;
+        let constant =
+            matches!(&batches[..], [Batch::Pmf(pmf)] if pmf.contains(&1.0) && batches[0].mean().fract() == 0.0);
+        let random = load > 0.0 && !(constant && period == 1.0);
+        Profile { random, slotted: true, ..Profile::plain(measures, event_rate, self.slowest_time(|_| true)) }
+    }
+}
+
+/// What the paths have counted since the last call.
+pub(super) fn take_counts(paths: &mut [(Bucket, Arrivals)]) -> Counts {
+    paths.iter_mut().map(|(bucket, _)| std::mem::take(&mut bucket.counts)).fold(Counts::default(), |sum, one| Counts {
+        events: sum.events + one.events,
+        admitted: sum.admitted + one.admitted,
+        sent: sum.sent + one.sent,
+        lost: sum.lost + one.lost,
+    })
+}
+
+/// The slots that one replication has simulated.
+#[derive(Default)]
+pub(super) struct Clock {
+    total: f64,
+    recent: f64,
+}
+
+impl Clock {
+    /// The slots since the last call.
+    pub(super) fn take(&mut self) -> f64 {
+        std::mem::take(&mut self.recent)
+    }
+
+    /// Books `span`, and returns it as a count.
+    pub(super) fn book(&mut self, span: f64) -> Result<u64, Halt> {
+        (self.total, self.recent) = (self.total + span, self.recent + span);
+        if self.total <= MOST_SLOTS {
+            return Ok(span as u64);
+        }
+        Err(Halt::Refused(format!("a path would pass {MOST_SLOTS:e} slots; set a shorter `--length` and `--warmup`")))
+    }
+}
+
+pub(super) struct Plain<'a> {
+    model: Prepared<'a>,
+    metrics: &'a [Metric],
+    profile: Profile,
+}
+
+impl<'a> Plain<'a> {
+    pub(super) fn new(query: &'a Query<LeakyBucket, Metric>) -> Self {
+        let (model, system) = (Prepared::new(&query.system), &query.system);
+        let cells =
+            system.buffer.value().min(100.0 * (1.0 + model.modulation.batches.iter().map(Batch::mean).sum::<f64>()));
+        let measure = |metric: &Metric| match *metric {
+            Metric::Of(_, Statistic::Quantile(order)) => Measure::Quantile(order),
+            Metric::Of(Quantity::Queue, Statistic::Mean) => Measure::Amount { scale: cells },
+            Metric::Of(Quantity::Tokens, Statistic::Mean) => Measure::Amount { scale: system.pool as f64 },
+            Metric::Of(_, Statistic::Mean) => Measure::Amount { scale: cells * system.token_period as f64 },
+            Metric::Of(Quantity::Queue | Quantity::Tokens, _) | Metric::Throughput => Measure::Share,
+            Metric::Of(..) | Metric::LossFraction => Measure::Fraction,
+            Metric::TailRatio | Metric::TailPrefactor | Metric::TailScale => Measure::None,
+        };
+        Self { profile: model.profile(query.metrics.iter().map(measure).collect()), model, metrics: &query.metrics }
+    }
+}
+
+impl Simulator for Plain<'_> {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
+        let (paths, collectors) = (self.model.start(streams), Collectors::new(self.metrics));
+        Box::new(PlainRun { plain: self, paths, collectors, clock: Clock::default() })
+    }
+}
+
+struct PlainRun<'a> {
+    plain: &'a Plain<'a>,
+    paths: Vec<(Bucket, Arrivals)>,
+    collectors: Collectors,
+    clock: Clock,
+}
+
+impl Replication for PlainRun<'_> {
+    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+        for (kept, arrivals) in &mut self.paths {
+            // A copy can live in registers.
+            let (mut bucket, mut left) = (*kept, self.clock.book(span)?);
+            while left > 0 {
+                let run = arrivals.next(&self.plain.model.source, |_| left);
+                bucket.advance(run.cells, run.slots, &mut self.collectors);
+                left -= run.slots;
+            }
+            *kept = bucket;
+        }
+        Ok(())
+    }
+
+    fn take(&mut self) -> Outcome {
+        let (counts, slots) = (take_counts(&mut self.paths), self.clock.take());
+        let observations = self.collectors.take(self.plain.metrics, |metric| match metric {
+            Metric::Throughput => Observation::ratio(counts.sent as f64, slots),
+            Metric::LossFraction => Observation::ratio(counts.lost, counts.lost + counts.admitted as f64),
+            _ => Observation::None,
+        });
+        Outcome { observations, events: counts.events }
+    }
+
+    fn probes(&self) -> Vec<f64> {
+        self.plain.model.probes(&self.paths)
+    }
+}
