@@ -14,6 +14,7 @@ mod gps_network;
 mod leaky_bucket;
 mod queue;
 mod search;
+mod tilt;
 
 use fluxq_model::{Guide, Model};
 
@@ -33,8 +34,8 @@ pub fn solve(model: &Model, methods: Methods) -> Vec<Answer> {
 /// Where to aim a rare-event estimator, for a model with exactly one metric.
 pub fn guide(model: &Model) -> Guide {
     match model {
-        Model::Access(query) => access::guide(query),
-        Model::Fluid(query) => fluid::guide(query),
+        Model::Access(query) => tilt::of_access(&query.system),
+        Model::Fluid(query) => tilt::of_fluid(&query.system),
         Model::Queue(query) => queue::guide(query),
         Model::LeakyBucket(query) => leaky_bucket::guide(query),
         Model::GpsNetwork(query) => gps_network::guide(query),

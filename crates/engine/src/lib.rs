@@ -15,6 +15,7 @@ mod leaky_bucket;
 mod queue;
 mod sampler;
 mod simulator;
+mod splitting;
 mod streams;
 
 use fluxq_model::{Guide, Model};

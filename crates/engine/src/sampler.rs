@@ -8,7 +8,7 @@ use fluxq_model::distribution::absorption_rates;
 use rand_distr::{Distribution as _, Gamma, StandardNormal};
 
 use crate::choice::Choice;
-use crate::streams::{Generator, Streams, exponential, uniform};
+use crate::streams::{Generator, Streams, exponential, offspring, uniform};
 
 /// A distribution prepared for drawing. Cloning is O(1).
 #[derive(Debug, Clone)]
@@ -115,6 +115,33 @@ impl Sampler {
         }
     }
 
+    /// Goes on with an independent stream.
+    pub(crate) fn reseed(&mut self, seeds: &mut Generator) {
+        self.generator = offspring(seeds);
+    }
+
+    /// A new draw of a value that is known to exceed `age`. `None` if there is no cheap one, and the old must stay.
+    pub(crate) fn redraw_beyond(&mut self, age: f64) -> Option<f64> {
+        match self.law {
+            Law::Constant(_) | Law::Sequence(_) => None,
+            Law::Exponential { .. } => Some(age + self.draw()),
+            Law::Weibull { scale, shape } => {
+                Some(scale * ((age / scale).powf(shape) + exponential(&mut self.generator)).powf(1.0 / shape))
+            }
+            Law::Pareto { minimum, shape, cut_off, fold, folded } if age < fold => {
+                let beyond = (minimum / age.max(minimum)).powf(shape);
+                Some(pareto(
+                    minimum,
+                    shape,
+                    cut_off + (1.0 - uniform(&mut self.generator)) * (beyond - cut_off),
+                    fold,
+                    folded,
+                ))
+            }
+            _ => (0..8).map(|_| self.draw()).find(|value| *value > age),
+        }
+    }
+
     fn draw_general(&mut self) -> f64 {
         let generator = &mut self.generator;
         match &self.law {
@@ -129,8 +156,7 @@ impl Sampler {
             }
             Law::Weibull { scale, shape } => scale * exponential(generator).powf(1.0 / shape),
             &Law::Pareto { minimum, shape, cut_off, fold, folded } => {
-                let value = minimum * (cut_off + (1.0 - uniform(generator)) * (1.0 - cut_off)).powf(-1.0 / shape);
-                if value > fold { folded } else { value.min(f64::MAX) }
+                pareto(minimum, shape, cut_off + (1.0 - uniform(generator)) * (1.0 - cut_off), fold, folded)
             }
             Law::PhaseType(law) => {
                 let (mut phase, mut time) = (law.initial.pick(uniform(generator)), 0.0);
@@ -150,6 +176,12 @@ impl Sampler {
             }
         }
     }
+}
+
+/// The value that is exceeded with probability `tail`.
+fn pareto(minimum: f64, shape: f64, tail: f64, fold: f64, folded: f64) -> f64 {
+    let value = minimum * tail.powf(-1.0 / shape);
+    if value > fold { folded } else { value.min(f64::MAX) }
 }
 
 #[cfg(test)]
@@ -190,6 +222,23 @@ mod tests {
                 let error = ((moment(2 * order) - moment(order).powi(2)) / draws.len() as f64).sqrt();
                 assert!((moment(order) - exact).abs() < 5.0 * error, "{text}: moment {order} is {}", moment(order));
             }
+        }
+    }
+
+    /// False alarms: 4 tests at five sigma, about 2e-6.
+    #[test]
+    fn a_redraw_has_the_law_of_the_draws_that_last_as_long() {
+        let laws = ["{ exponential = { mean = 2 } }", "{ weibull = { shape = 0.7, scale = 1 } }"];
+        for text in laws
+            .into_iter()
+            .chain(["{ pareto = { shape = 2, minimum = 1, maximum = 9 } }", "{ gamma = { shape = 2, mean = 2 } }"])
+        {
+            let mut sampler = Law::new(&distribution(text)).sampler(&Streams::from_seed(1), text);
+            let lasting: Vec<f64> = (0..200_000).map(|_| sampler.draw()).filter(|value| *value > 1.5).collect();
+            let changes: Vec<f64> =
+                lasting.iter().map(|old| sampler.redraw_beyond(1.5).unwrap_or(*old) - old).collect();
+            let spread = changes.iter().map(|change| change * change).sum::<f64>().sqrt();
+            assert!(spread > 0.0 && changes.iter().sum::<f64>().abs() < 5.0 * spread, "{text}");
         }
     }
 

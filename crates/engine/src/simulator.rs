@@ -56,13 +56,25 @@ pub struct Profile {
     /// Whether spans must be whole numbers.
     pub slotted: bool,
     pub laws: Vec<DrawnLaw>,
+    /// The events that preparing the simulator took.
+    pub tuning_events: u64,
 }
 
 impl Profile {
     /// Plain, random, steady-state simulation in continuous time. Other profiles are this one with changes.
     pub(crate) fn plain(measures: Vec<Measure>, event_rate: f64, slowest_time: f64) -> Self {
         let (method, horizon, laws) = ("replications", Horizon::SteadyState, Vec::new());
-        Self { method, horizon, measures, event_rate, slowest_time, random: true, slotted: false, laws }
+        Self {
+            method,
+            horizon,
+            measures,
+            event_rate,
+            slowest_time,
+            random: true,
+            slotted: false,
+            laws,
+            tuning_events: 0,
+        }
     }
 }
 

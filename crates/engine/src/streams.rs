@@ -37,6 +37,11 @@ impl Streams {
     }
 }
 
+/// A new generator, seeded from another's output.
+pub(crate) fn offspring(seeds: &mut Generator) -> Generator {
+    Generator::from_rng(seeds)
+}
+
 /// Uniform on [0, 1).
 #[inline(always)]
 pub(crate) fn uniform(generator: &mut Generator) -> f64 {

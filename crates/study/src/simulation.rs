@@ -167,7 +167,7 @@ impl<'a> Simulation<'a> {
             let streams = Streams::from_seed(settings.seed).named("rare");
             let Some(simulator) = rare_simulator(model, &guide(model), &streams.named("tuning")) else { continue };
             let timing = pilot(&*simulator, &streams.named("pilot"), share / 8)?;
-            self.discarded += timing.events;
+            self.discarded += simulator.profile().tuning_events + timing.events;
             let given = Given { replications: settings.replications, ..Given::default() };
             let mut planned = plan(simulator.profile(), &timing, given, share * 3 / 4);
             if settings.is_fixed() {

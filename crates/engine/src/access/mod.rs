@@ -8,11 +8,11 @@ mod users;
 use fluxq_model::access::{Access, Metric};
 use fluxq_model::{Distribution, Guide, Query};
 
-use self::users::Users;
-use crate::buffer::Dimensions;
+use self::users::{PushScale, Users};
 use crate::buffer::gauge::Reading;
 use crate::buffer::link::{General, Link};
 use crate::buffer::markov::Markov;
+use crate::buffer::{Dimensions, overflow};
 use crate::{DrawnLaw, Halt, PathSink, Profile, Simulator, Streams};
 
 /// The table has five cells a user, which each replication sums over. Past this the heaps cost less.
@@ -26,11 +26,13 @@ pub(crate) fn simulator(query: &Query<Access, Metric>) -> Result<Box<dyn Simulat
 }
 
 pub(crate) fn rare_simulator<'a>(
-    _: &'a Query<Access, Metric>,
-    _: &Guide,
-    _: &Streams,
+    query: &'a Query<Access, Metric>,
+    guide: &Guide,
+    streams: &Streams,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    None
+    // The number of active users is close to a random walk, which takes step^2 events to move by a step.
+    let events_a_step = PushScale::new(&query.system).step.powi(2).max(2.0);
+    overflow::estimator(general(query), markov(query), events_a_step, guide, streams)
 }
 
 pub(crate) fn path(access: &Access, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {

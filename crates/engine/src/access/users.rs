@@ -10,10 +10,13 @@ use fluxq_model::access::Access;
 use crate::Streams;
 use crate::buffer::link::Feed;
 use crate::sampler::{Law, Sampler};
+use crate::splitting::PUSHES;
+use crate::streams::Generator;
 
 /// A think time or a file in progress, on the clock of its heap.
 #[derive(Debug, Clone, Copy, PartialEq)]
 struct Period {
+    start: f64,
     end: f64,
 }
 
@@ -46,7 +49,7 @@ impl Periods {
     }
 
     fn begin(&mut self) {
-        self.running.push(Period { end: self.clock + self.lengths.draw() });
+        self.running.push(Period { start: self.clock, end: self.clock + self.lengths.draw() });
     }
 
     fn until_next_end(&self) -> f64 {
@@ -58,16 +61,56 @@ impl Periods {
         self.clock = self.running.pop().map_or(self.clock, |ended| ended.end);
     }
 
+    /// Draws what is left of each period anew, given how long it has lasted.
+    fn diverge(&mut self, seeds: &mut Generator) {
+        self.lengths.reseed(seeds);
+        let redraw = |old: Period| {
+            self.lengths
+                .redraw_beyond(self.clock - old.start)
+                .map_or(old, |length| Period { end: old.start + length, ..old })
+        };
+        self.running = std::mem::take(&mut self.running).into_iter().map(redraw).collect();
+    }
+
     /// Sets the clock back to 0, so that a long run resolves time as finely as a short one.
     fn rebase(&mut self) {
         let clock = std::mem::take(&mut self.clock);
-        self.running =
-            std::mem::take(&mut self.running).into_iter().map(|period| Period { end: period.end - clock }).collect();
+        self.running = std::mem::take(&mut self.running)
+            .into_iter()
+            .map(|period| Period { start: period.start - clock, end: period.end - clock })
+            .collect();
+    }
+}
+
+/// Sorts the users' activity into classes for splitting, from a little below the usual to well past the capacity.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct PushScale {
+    lowest: f64,
+    /// Active users from one class to the next.
+    pub(super) step: f64,
+    /// What an active user counts for in addition, once a file has lasted many mean sizes: an old file promises more
+    /// than a new one under a long-tailed law, and less under a regular one.
+    age_bonus: f64,
+    mean_size: f64,
+}
+
+impl PushScale {
+    pub(super) fn new(access: &Access) -> Self {
+        let mean_size = access.file_size.mean();
+        let variation = (access.file_size.second_moment() / (mean_size * mean_size)).min(1e6);
+        let age_bonus = (variation / 2.0).ln().min(2.0);
+        let usual = access.load_at(access.peak_rate()) / access.peak_rate();
+        let filling = access.capacity / access.guaranteed_rate;
+        let lowest = (usual - 3.0 * usual.sqrt()).max(0.0);
+        let highest = (filling.max(usual) + 6.0 * filling.sqrt()).min(access.users as f64) * (1.0 + age_bonus.max(0.0));
+        let finest = if age_bonus.abs() < 0.01 { 1.0 } else { 0.5 };
+        Self { lowest, step: ((highest - lowest) / (PUSHES / 2 - 1) as f64).max(finest), age_bonus, mean_size }
     }
 }
 
 #[derive(Debug, Clone)]
 pub(super) struct Users {
+    pushes: PushScale,
     count: usize,
     capacity: f64,
     threshold: f64,
@@ -86,7 +129,18 @@ impl Users {
         let [thinking, sending] = laws.each_ref().map(|law| Periods::new(law, &Streams::from_seed(0), "unused"));
         let Access { capacity, threshold, guaranteed_rate, .. } = *access;
         let (count, peak_rate) = (access.users as usize, access.peak_rate());
-        Self { count, capacity, threshold, guaranteed_rate, peak_rate, laws, thinking, sending, events_since_rebase: 0 }
+        Self {
+            pushes: PushScale::new(access),
+            count,
+            capacity,
+            threshold,
+            guaranteed_rate,
+            peak_rate,
+            laws,
+            thinking,
+            sending,
+            events_since_rebase: 0,
+        }
     }
 }
 
@@ -142,5 +196,20 @@ impl Feed for Users {
             self.sending.rebase();
         }
         completes
+    }
+
+    fn diverge(&mut self, seeds: &mut Generator) -> u64 {
+        self.thinking.diverge(seeds);
+        self.sending.diverge(seeds);
+        1 + self.count as u64 / 4
+    }
+
+    /// The class of activity, and whether the rate in force is the slow one, which matters under a delay.
+    fn push(&self, rate: f64) -> usize {
+        let PushScale { lowest, step, age_bonus, mean_size } = self.pushes;
+        let ages = self.sending.running.iter().map(|file| self.sending.clock - file.start);
+        let aged = if age_bonus.abs() < 0.01 { 0.0 } else { ages.map(|age| age / (age + 4.0 * mean_size)).sum() };
+        let class = (self.sending.running.len() as f64 + 2.0 * age_bonus * aged - lowest) / step;
+        2 * (class as usize).min(PUSHES / 2 - 1) + usize::from(rate > self.guaranteed_rate)
     }
 }

@@ -105,6 +105,10 @@ impl Cells {
         }
     }
 
+    pub(crate) fn drift(&self, cell: usize) -> f64 {
+        self.cells[cell].drift
+    }
+
     /// The same table with each jump's rate multiplied by exp(`lift`[new state] - `lift`[old state]).
     pub(crate) fn tilted(&self, lift: &[f64]) -> Self {
         let mut blueprints = self.blueprints.clone();

@@ -7,6 +7,7 @@ use fluxq_model::buffer::drift;
 use super::gauge::{Gauge, Reading};
 use super::{Dimensions, Piece, Regime};
 use crate::simulator::write_header;
+use crate::streams::Generator;
 use crate::{Field, Halt, Outcome, PathSink, Profile, Replication, Simulator, Streams};
 
 /// The most signals on their way at once.
@@ -39,13 +40,19 @@ pub(crate) trait Feed: Clone + Send + Sync {
 
     /// Carries out the event that is now due. Returns whether a file was completed.
     fn fire(&mut self, setting: Self::Setting) -> bool;
+
+    /// See [`crate::splitting::Particle::diverge`].
+    fn diverge(&mut self, seeds: &mut Generator) -> u64;
+
+    /// See [`crate::splitting::Particle::place`].
+    fn push(&self, setting: Self::Setting) -> usize;
 }
 
 /// The state of one run, without its statistics.
 #[derive(Clone)]
 pub(crate) struct Link<F: Feed> {
     pub(crate) feed: F,
-    dimensions: Dimensions,
+    pub(crate) dimensions: Dimensions,
     delay: f64,
     pub(crate) content: f64,
     in_force: F::Setting,
@@ -86,6 +93,10 @@ impl<F: Feed> Link<F> {
 
     pub(crate) fn started(&self, streams: &Streams) -> Self {
         Self::new(self.feed.started(streams), self.dimensions, self.delay)
+    }
+
+    pub(crate) fn push(&self) -> usize {
+        self.feed.push(self.in_force)
     }
 
     /// The regime in force, and the rate at which the content moves in it.

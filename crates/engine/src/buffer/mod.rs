@@ -4,10 +4,12 @@
 //! walks a table. [`link`] is the general one, for any laws and for delayed feedback. [`gauge`] turns pieces into metrics.
 
 pub(crate) mod cells;
+mod excursions;
 pub(crate) mod gauge;
 mod levels;
 pub(crate) mod link;
 pub(crate) mod markov;
+pub(crate) mod overflow;
 #[cfg(test)]
 pub(crate) mod testing;
 

@@ -10,10 +10,10 @@ use fluxq_model::fluid::{Fluid, Metric, Mode};
 use fluxq_model::{Guide, Query};
 
 use self::source::Source;
-use crate::buffer::Dimensions;
 use crate::buffer::gauge::Reading;
 use crate::buffer::link::{General, Link};
 use crate::buffer::markov::Markov;
+use crate::buffer::{Dimensions, overflow};
 use crate::{Halt, PathSink, Profile, Simulator, Streams};
 
 const MODES: [Mode; 2] = [Mode::Normal, Mode::Congested];
@@ -23,11 +23,12 @@ pub(crate) fn simulator(query: &Query<Fluid, Metric>) -> Result<Box<dyn Simulato
 }
 
 pub(crate) fn rare_simulator<'a>(
-    _: &'a Query<Fluid, Metric>,
-    _: &Guide,
-    _: &Streams,
+    query: &'a Query<Fluid, Metric>,
+    guide: &Guide,
+    streams: &Streams,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    None
+    let immediate = query.system.feedback_delay() == 0.0;
+    overflow::estimator(general(query), immediate.then(|| markov(query)), 1.0, guide, streams)
 }
 
 pub(crate) fn path(fluid: &Fluid, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
@@ -46,7 +47,7 @@ fn general(query: &Query<Fluid, Metric>) -> General<Source> {
 }
 
 fn link(fluid: &Fluid, dimensions: Dimensions) -> Link<Source> {
-    Link::new(Source::new(fluid, first_state(fluid)), dimensions, fluid.feedback_delay())
+    Link::new(Source::new(fluid, first_state(fluid), dimensions.peak_input), dimensions, fluid.feedback_delay())
 }
 
 /// A run starts in the normal source's most likely state, the first if several are.

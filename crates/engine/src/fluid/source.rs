@@ -9,7 +9,8 @@ use super::MODES;
 use crate::Streams;
 use crate::buffer::link::Feed;
 use crate::choice::Choice;
-use crate::streams::{Generator, exponential, uniform};
+use crate::splitting::PUSHES;
+use crate::streams::{Generator, exponential, offspring, uniform};
 
 /// One state in one mode.
 #[derive(Debug)]
@@ -23,6 +24,7 @@ struct Behaviour {
 pub(super) struct Source {
     /// By state, then by mode.
     behaviours: Arc<[[Behaviour; 2]]>,
+    peak_input: f64,
     end: f64,
     start: f64,
     state: usize,
@@ -33,7 +35,7 @@ pub(super) struct Source {
 }
 
 impl Source {
-    pub(super) fn new(fluid: &Fluid, state: usize) -> Self {
+    pub(super) fn new(fluid: &Fluid, state: usize, peak_input: f64) -> Self {
         let behaviours = |state: usize| {
             MODES.map(|mode| fluid.source_in(mode)).map(|source| Behaviour {
                 input: source.rates[state],
@@ -45,7 +47,7 @@ impl Source {
             fluid.congestion.as_ref().map_or((0.0, f64::INFINITY), |control| (control.end, control.start));
         let unused = Streams::from_seed(0).generator("unused");
         let behaviours = (0..fluid.source.rates.len()).map(behaviours).collect();
-        Self { behaviours, end, start, state, hazard: 0.0, times: unused.clone(), moves: unused }
+        Self { behaviours, peak_input, end, start, state, hazard: 0.0, times: unused.clone(), moves: unused }
     }
 
     fn behaviour(&self, mode: Mode) -> &Behaviour {
@@ -91,5 +93,18 @@ impl Feed for Source {
         self.state = self.behaviour(mode).next.pick(chance);
         self.hazard = exponential(&mut self.times);
         false
+    }
+
+    fn diverge(&mut self, seeds: &mut Generator) -> u64 {
+        (self.times, self.moves) = (offspring(seeds), offspring(seeds));
+        self.hazard = exponential(&mut self.times);
+        1
+    }
+
+    /// The state and the mode; with many states, the input rate stands in for the state.
+    fn push(&self, mode: Mode) -> usize {
+        let classes = PUSHES / 2;
+        let by_rate = || (self.behaviour(mode).input / self.peak_input * (classes - 1) as f64) as usize;
+        2 * if self.behaviours.len() <= classes { self.state } else { by_rate() } + mode as usize
     }
 }

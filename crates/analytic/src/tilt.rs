@@ -1,0 +1,85 @@
+//! The exponential tilt that makes a fluid buffer's climb typical.
+//!
+//! With generator Q and drifts R, let theta > 0 and v > 0 solve (Q + theta R) v = 0. Multiplying each rate q_ij by
+//! v_j / v_i gives the process conditioned to climb (Kesidis and Walrand, quick simulation of buffers with Markov fluid
+//! sources). A guide holds log v twice: for the source up to the upper threshold, and for the source beyond it. It is
+//! empty for a source that cannot climb, or that climbs by itself.
+
+use fluxq_linalg::{Matrix, solve};
+use fluxq_model::access::Access;
+use fluxq_model::buffer::drift;
+use fluxq_model::chain::{MarkovRates, leaving_rate};
+use fluxq_model::fluid::{Fluid, Mode};
+use fluxq_model::{Guide, Target};
+
+use crate::search::bisect;
+
+/// The search solves about 60 linear systems of this size.
+const MOST_STATES: usize = 400;
+
+pub(crate) fn of_access(access: &Access) -> Guide {
+    let (think_rate, file_rate) = (1.0 / access.think_time.mean(), 1.0 / access.file_size.mean());
+    let share = access.capacity / access.users as f64;
+    // The users are independent, so v_i = h^i, with theta and h those of one user draining at its share of the link.
+    guide([access.peak_rate(), access.guaranteed_rate].map(|rate| {
+        let theta = rate * file_rate / (rate - share) - think_rate / share;
+        let log_h = (share * theta / think_rate).ln_1p();
+        (drift(rate, share) > 0.0 && theta > 0.0)
+            .then(|| (theta, (0..=access.users).map(|active| active as f64 * log_h).collect()))
+    }))
+}
+
+pub(crate) fn of_fluid(fluid: &Fluid) -> Guide {
+    guide([Mode::Normal, Mode::Congested].map(|mode| of_source(fluid.source_in(mode), fluid.capacity)))
+}
+
+fn guide(tilts: [Option<(f64, Vec<f64>)>; 2]) -> Guide {
+    Guide {
+        targets: tilts.into_iter().map(Option::unwrap_or_default).map(|(cost, tilt)| Target { cost, tilt }).collect(),
+    }
+}
+
+fn of_source(source: &MarkovRates, capacity: f64) -> Option<(f64, Vec<f64>)> {
+    let states = source.rates.len();
+    if states > MOST_STATES || drift(source.mean_rate(), capacity) >= 0.0 {
+        return None;
+    }
+    let leaving: Vec<f64> = (0..states).map(|state| leaving_rate(&source.generator, state)).collect();
+    let drifts: Vec<f64> = source.rates.iter().map(|&rate| drift(rate, capacity)).collect();
+    // Below the root, -(Q + theta R) has a positive inverse, whose row sums tend to v.
+    let positive_solution = |theta: f64| {
+        let entry = |i: usize, j: usize| if i == j { leaving[i] - theta * drifts[i] } else { -source.generator[i][j] };
+        let solution = solve(Matrix::from_fn(states, states, entry).as_ref(), Matrix::ones(states, 1).as_ref())?;
+        solution.col_as_slice(0).iter().map(|&entry| (entry > 0.0).then(|| entry.ln())).collect::<Option<Vec<f64>>>()
+    };
+    let beyond = (0..states)
+        .filter(|&state| drifts[state] > 0.0)
+        .map(|state| leaving[state] / drifts[state])
+        .reduce(f64::min)?;
+    let theta = bisect(1e-12 * beyond, beyond, |theta| positive_solution(theta).is_none());
+    Some((theta, positive_solution(theta * (1.0 - 1e-6))?))
+}
+
+#[cfg(test)]
+mod tests {
+    use fluxq_model::Model;
+
+    use super::*;
+
+    #[test]
+    fn one_user_and_one_source_have_the_same_tilt() {
+        let one_user = "[model.access]\nusers = 1\ncapacity = 1\nguaranteed_rate = 2\n\
+            think_time = { exponential = { rate = 1 } }\nfile_size = { exponential = { rate = 1.5 } }";
+        let one_source = "[model.fluid]\ncapacity = 1\nsource = { generator = [[-1, 1], [3, -3]], rates = [0, 2] }";
+        let (Ok(Model::Access(access)), Ok(Model::Fluid(fluid))) = (Model::parse(one_user), Model::parse(one_source))
+        else {
+            unreachable!()
+        };
+        for Target { cost, tilt } in
+            [of_access(&access.system), of_fluid(&fluid.system)].into_iter().flat_map(|guide| guide.targets)
+        {
+            // theta = 3 / 1 - 1 / 1, and the tilt swaps the two rates.
+            assert!((cost - 2.0).abs() < 1e-9 && (tilt[1] - tilt[0] - 3f64.ln()).abs() < 1e-5, "{cost} {tilt:?}");
+        }
+    }
+}

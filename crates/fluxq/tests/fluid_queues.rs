@@ -1,0 +1,103 @@
+//! The access link and the fluid queue: simulation against theory.
+
+mod common;
+
+use common::{assert_agrees, row, run};
+use fluxq_study::Verdict;
+
+fn access(metrics: &str, keys: &str) -> String {
+    let laws = "think_time = { exponential = { rate = 3 } }\nfile_size = { exponential = { mean = 0.5 } }";
+    format!(
+        "metrics = [{metrics}]\n[model.access]\nusers = 10\ncapacity = 11\nguaranteed_rate = 2\npeak_rate = 4\n{laws}\n{keys}"
+    )
+}
+
+const TWO_THRESHOLDS: &str = "[model.fluid]
+capacity = 15
+source = { generator = [[-1, 1], [2, -2]], rates = [25, 0] }
+congestion = { start = 15, end = 10, source = { generator = [[-0.8, 0.8], [5, -5]], rates = [16, 0] } }
+";
+
+const BUFFER_METRICS: &str = "'throughput', 'input_rate', 'loss_rate', 'loss_fraction', 'mean_content', 'content_tail(1)', \
+    'content_quantile(0.95)', 'p_empty', 'p_full', 'mean_delay', 'delay_tail(0.1)', 'mean_busy_period', 'mean_idle_period'";
+
+#[test]
+fn every_metric_of_the_access_link_agrees() {
+    let metrics = format!("{BUFFER_METRICS}, 'p_at_threshold', 'mean_active', 'mean_transfer_time'");
+    assert_agrees(&access(
+        &metrics,
+        "buffer = 2.5\n[run]\nprecision = 0.05\n[sweep]\nthreshold = [0, 2, 2.5]\ncapacity = [11, 12]",
+    ));
+}
+
+#[test]
+fn every_metric_of_the_fluid_queue_agrees() {
+    let metrics = format!(
+        "{BUFFER_METRICS}, 'p_congested', 'signal_rate', 'content_cdf(12)[normal/1]', 'content_cdf(12)[congested]'"
+    );
+    let sweep = "[run]\nprecision = 0.05\n[sweep]\nbuffer = [15, 17]\ncongestion.end = [1, 10]";
+    assert_agrees(&format!("metrics = [{metrics}]\n{TWO_THRESHOLDS}{sweep}"));
+}
+
+#[test]
+fn theory_declines_a_delay_which_raises_the_loss() {
+    let results = run(&access(
+        "'loss_fraction'",
+        "buffer = 3\nthreshold = 2\n[run]\nprecision = 0.05\n[sweep]\nfeedback_delay = [0, 0.1]",
+    ));
+    let [immediate, delayed] = [0, 1].map(|point| row(&results.points[point], "loss_fraction"));
+    assert!(delayed.exact().is_none() && delayed.verdict.is_none() && delayed.declined[0].reason.contains("delay"));
+    assert!(delayed.simulated.as_ref().unwrap().low > immediate.exact().unwrap());
+}
+
+#[test]
+fn an_infinite_variance_makes_the_verdict_inconclusive() {
+    let text = access("'throughput'", "[run]\nmax_events = 1e6").replace("peak_rate = 4\n", "");
+    let point =
+        &run(&text.replace("exponential = { mean = 0.5 }", "pareto = { shape = 1.25, minimum = 0.1 }")).points[0];
+    assert_eq!(point.rows[0].verdict, Some(Verdict::Inconclusive));
+    assert!(point.warnings.iter().any(|warning| warning.contains("`file_size`") && warning.contains("fold_above")));
+}
+
+fn assert_rare(text: &str, method: &str) {
+    let results = assert_agrees(text);
+    for row in &results.points[0].rows {
+        let found = row.simulated.as_ref().unwrap();
+        assert!(found.method == method && found.high < 1.5 * found.low, "{row:?}");
+    }
+}
+
+#[test]
+fn importance_sampling_reaches_deep_tails() {
+    let run = "[run]\nprecision = 0.05";
+    assert_rare(
+        &access("'content_tail(25)', 'delay_tail(2)'", &format!("threshold = 2\n{run}")),
+        "importance_sampling",
+    );
+    assert_rare(&access("'loss_fraction', 'p_full'", &format!("buffer = 12\n{run}")), "importance_sampling");
+    assert_rare(&format!("metrics = ['content_tail(100)']\n{TWO_THRESHOLDS}{run}"), "importance_sampling");
+}
+
+/// With 30 users on this link the buffer is almost never in use, so there are no excursions to tilt.
+#[test]
+fn splitting_reaches_a_buffer_that_is_rarely_used() {
+    let text = access("'content_tail(0.5)'", "[run]\nprecision = 0.15");
+    assert_rare(&text.replace("users = 10", "users = 30").replace("capacity = 11", "capacity = 47"), "splitting");
+}
+
+/// A delay this short changes the tail by far less than the interval's width, but rules out importance sampling.
+#[test]
+fn splitting_under_a_delay_matches_the_theory_without_one() {
+    let text = format!(
+        "metrics = ['content_tail(60)']\n{TWO_THRESHOLDS}[run]\nprecision = 0.1\n[sweep]\ncongestion.feedback_delay = [0, 1e-4]"
+    );
+    let results = run(&text);
+    let (exact, found) =
+        (results.points[0].rows[0].exact().unwrap(), results.points[1].rows[0].simulated.clone().unwrap());
+    // 2.2 half-widths are 4.4 standard errors: false alarms of about 1e-4.
+    assert!(
+        found.method == "splitting" && (found.mean - exact).abs() < 1.1 * (found.high - found.low),
+        "{found:?} {exact}"
+    );
+    assert!(exact < 1e-9 && found.high < 1.3 * found.low);
+}
