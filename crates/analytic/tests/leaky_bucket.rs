@@ -275,6 +275,31 @@ fn the_expansions_have_their_stated_order() {
 }
 
 #[test]
+fn a_geometric_batch_acts_as_its_table() {
+    let table: Vec<f64> = (0..200).map(|cells| 0.4 * 0.6f64.powi(cells)).collect();
+    let metrics = ["mean_queue", "mean_wait", "tokens_pmf(0..6)", "queue_tail(20)", "wait_tail(30)", "loss_fraction"];
+    for buffer in ["25", "inf"] {
+        let found = ["geometric = 1.5".into(), format!("pmf = {table:?}")].map(|batch: String| {
+            let source =
+                format!("transitions = [[0.95, 0.05], [0.4, 0.6]], batches = [{{ pmf = [1] }}, {{ {batch} }}]");
+            exact(
+                &format!("token_period = 3; pool = 6; buffer = {buffer}; source.modulated = {{ {source} }}"),
+                &metrics,
+            )
+        });
+        assert_close(&found[0], &found[1]);
+    }
+}
+
+#[test]
+fn a_table_that_stops_early_gives_what_a_longer_one_does() {
+    let keys = "token_period = 10; pool = 19; source.on_off = { on_probability = 0.02, mean_on = 300 }";
+    let metrics =
+        ["mean_queue", "mean_wait", "tokens_pmf(0)", "queue_tail(900)", "wait_tail(20000)", "queue_tail(1e5)"];
+    assert_close(&exact(keys, &metrics[..5]), &exact(keys, &metrics)[..5]);
+}
+
+#[test]
 fn an_overloaded_buffer_loses_the_excess() {
     let keys = "token_period = 4; pool = 500; buffer = 3000; source.poisson = 1";
     assert_close(

@@ -12,6 +12,8 @@ pub(super) struct Sizes {
     pub(super) at_least: Vec<f64>,
     /// E[(A - n)^+].
     pub(super) excess: Vec<f64>,
+    /// For a geometric law, the ratio of its terms. A convolution is then a recursion.
+    ratio: Option<f64>,
 }
 
 impl Sizes {
@@ -43,7 +45,35 @@ impl Sizes {
         let total = sums_from(&pmf)[0];
         pmf.iter_mut().for_each(|p| *p /= total);
         let at_least = sums_from(&pmf);
-        Ok(Self { excess: sums_from(&at_least[1..]), at_least, pmf })
+        let ratio = if let Batch::Geometric(mean) = batch { Some(mean / (1.0 + mean)) } else { None };
+        Ok(Self { excess: sums_from(&at_least[1..]), at_least, pmf, ratio })
+    }
+
+    /// The first `len` terms of `law` convolved with `terms`, which is this law's `pmf` or a tail of it.
+    fn spread(&self, law: &[f64], terms: &[f64], len: usize) -> Vec<f64> {
+        let (Some(ratio), Some(first), false) = (self.ratio, terms.first(), law.is_empty()) else {
+            return convolve(law, terms, len);
+        };
+        let mut sum = 0.0;
+        let next = |count: usize| {
+            sum = ratio * sum + law.get(count).map_or(0.0, |weight| first * weight);
+            sum
+        };
+        (0..len.min(law.len() + terms.len() - 1)).map(next).collect()
+    }
+
+    /// The mean of `values` a batch further on. The last value stands for all that follow.
+    fn gather(&self, values: &[f64]) -> Vec<f64> {
+        let last = values.len() - 1;
+        if let Some(ratio) = self.ratio {
+            let mut means = values.to_vec();
+            (0..last).rev().for_each(|count| means[count] = self.pmf[0] * values[count] + ratio * means[count + 1]);
+            return means;
+        }
+        let mut means: Vec<f64> =
+            (0..=last).map(|count| self.at_least.get(last - count).map_or(0.0, |p| p * values[last])).collect();
+        self.pmf.iter().take(last).enumerate().for_each(|(size, &p)| add_scaled(&mut means, p, &values[size..last]));
+        means
     }
 }
 
@@ -82,7 +112,11 @@ impl Arrivals {
 
     /// The multiplications in one slot on a series of this length.
     pub(super) fn cost(&self, len: usize) -> usize {
-        let per_state = |sizes: &Sizes| (len + 10) * (sizes.pmf.len().min(self.buffer) + self.states()) + 5 * OVERHEAD;
+        let per_state = |sizes: &Sizes| {
+            let terms = sizes.pmf.len().min(self.buffer);
+            let spread = if sizes.ratio.is_some() { 10 * (len + terms) } else { (len + 10) * terms };
+            spread + len * self.states() + 5 * OVERHEAD
+        };
         self.sizes.iter().map(per_state).sum()
     }
 
@@ -90,7 +124,7 @@ impl Arrivals {
     pub(super) fn forward(&self, law: &Series) -> Series {
         let mut next = law.times(&self.transitions);
         for (list, sizes) in next.0.iter_mut().zip(&self.sizes) {
-            let mut grown = convolve(list, &sizes.pmf, self.buffer);
+            let mut grown = sizes.spread(list, &sizes.pmf, self.buffer);
             if list.len() + sizes.pmf.len() - 1 > self.buffer && !list.is_empty() {
                 grown.push(self.at_room(list, &sizes.at_least));
             }
@@ -104,15 +138,7 @@ impl Arrivals {
     /// The mean of `values`, a function of the state and the queue, after a slot's arrivals. Its last entry stands for
     /// every longer queue, which is how a full buffer acts.
     pub(super) fn backward(&self, values: &Series) -> Series {
-        let last = values.len() - 1;
-        let one = |(list, sizes): (&Vec<f64>, &Sizes)| {
-            let mut means: Vec<f64> =
-                (0..=last).map(|queue| sizes.at_least.get(last - queue).map_or(0.0, |p| p * list[last])).collect();
-            (sizes.pmf.iter().take(last).enumerate())
-                .for_each(|(size, &p)| add_scaled(&mut means, p, &list[size..last]));
-            means
-        };
-        Series(values.0.iter().zip(&self.sizes).map(one).collect()).times(&self.reversed)
+        Series(values.0.iter().zip(&self.sizes).map(|(list, sizes)| sizes.gather(list)).collect()).times(&self.reversed)
     }
 
     /// The mean number of cells that a slot loses.
@@ -128,7 +154,7 @@ impl Arrivals {
     pub(super) fn positions(&self, law: &Series) -> Vec<f64> {
         let mut positions = Vec::new();
         for (list, sizes) in law.times(&self.transitions).0.iter().zip(&self.sizes) {
-            let more = convolve(list, &sizes.at_least[1..], self.buffer);
+            let more = sizes.spread(list, &sizes.at_least[1..], self.buffer);
             positions.resize(positions.len().max(more.len()), 0.0);
             add_scaled(&mut positions, 1.0, &more);
         }

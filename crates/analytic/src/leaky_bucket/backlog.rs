@@ -46,6 +46,15 @@ pub(super) struct Solved {
     pub(super) continuation: Option<Continuation>,
 }
 
+/// How far into the tail the metrics look.
+#[derive(Clone, Copy)]
+pub(super) struct Reach {
+    /// The longest queue that is asked about.
+    pub(super) cells: usize,
+    /// The least tail that a quantile leaves.
+    pub(super) share: f64,
+}
+
 impl Backlog {
     /// `blocks` is the law of a period's arrivals, from each state.
     pub(super) fn new(blocks: &[Series], buffer: usize, budget: &Budget) -> Result<Self, String> {
@@ -73,7 +82,13 @@ impl Backlog {
 
     /// The weights that follow from `entries`, the flow into each backlog from outside. A continuation starts
     /// well past `irregular`, the longest queue of the lower levels.
-    pub(super) fn solve(&self, mut entries: Series, irregular: usize, budget: &Budget) -> Result<Solved, String> {
+    pub(super) fn solve(
+        &self,
+        mut entries: Series,
+        irregular: usize,
+        reach: Reach,
+        budget: &Budget,
+    ) -> Result<Solved, String> {
         let states = entries.0.len();
         for backlog in (1..entries.len()).rev() {
             entries.add_at(backlog - 1, &row_times(&entries.at(backlog), &self.level(backlog).gate.passage));
@@ -84,6 +99,8 @@ impl Backlog {
         let (mut weights, mut shrink) = (Series::zeros(states, 0), 1.0);
         // Weights before `live` have been scaled to 0, and the last `faint` ones are negligible.
         let (mut live, mut faint) = (0, 0);
+        // The weight past everything that is asked about or irregular.
+        let (asked, mut beyond) = (reach.cells.max(checkpoint), 0.0);
         for backlog in 0..self.buffer {
             budget.spend(&[states, states * self.jump.min(backlog + 1) * 3 + 2 * OVERHEAD])?;
             budget.hold(&[4, states, backlog])?;
@@ -104,6 +121,14 @@ impl Backlog {
             faint = if vector.iter().all(|&weight| weight < NEGLIGIBLE) { faint + 1 } else { 0 };
             if faint >= self.jump && backlog >= entries.len() {
                 break;
+            }
+            beyond = beyond * factor + if backlog > asked { vector.iter().sum() } else { 0.0 };
+            // Long bursts keep the weights from settling, but what is left of them soon stops mattering.
+            if let Some(Continuation { span, decay }) = continuation.filter(|_| beyond > 0.0 && backlog % window == 0) {
+                let recent: f64 = weights.0.iter().flat_map(|list| &list[backlog - window..]).sum();
+                if recent * (1.0 + span as f64 / decay) < 1e-14 * reach.share * beyond {
+                    break;
+                }
             }
             if weights.len() == checkpoint {
                 if continuation.is_some_and(|continuation| is_geometric(&weights, window, continuation)) {

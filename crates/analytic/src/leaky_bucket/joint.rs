@@ -9,7 +9,7 @@
 use fluxq_model::leaky_bucket::{LeakyBucket, Modulation};
 
 use super::arrivals::Arrivals;
-use super::backlog::Backlog;
+use super::backlog::{Backlog, Reach};
 use super::budget::Budget;
 use super::gate::Gate;
 use super::series::{Series, Square, identity, product, row_times, transposed};
@@ -46,6 +46,9 @@ impl<'a> Joint<'a> {
         // With a token in every slot, all but one of the pool are never touched.
         let pool = if period == 1 { 1 } else { system.pool as usize };
         budget.hold(&[pool, period, states, states + 1, 8])?;
+        if !system.is_underloaded() {
+            budget.hold(&[4, states, buffer])?;
+        }
         let arrivals = Arrivals::new(source, buffer, budget)?;
         let backlog = Backlog::new(&arrivals.over(period, budget)?, buffer, budget)?;
         // Passages are kept for the queues that matter: a burst spends the pool within 2 pool + 1 slots. With one
@@ -120,7 +123,7 @@ impl<'a> Joint<'a> {
     }
 
     /// The steady state that is reached from an empty queue, a full pool and the source's law `start` at phase 1.
-    pub(super) fn steady_state(&self, start: &[f64], mut totals: Totals) -> Result<SteadyState, String> {
+    pub(super) fn steady_state(&self, start: &[f64], reach: Reach, mut totals: Totals) -> Result<SteadyState, String> {
         let nothing = Series::zeros(start.len(), 0);
         // By phase: the flow into the present level from below.
         let mut inflow = vec![nothing.clone(); self.period];
@@ -132,7 +135,7 @@ impl<'a> Joint<'a> {
             totals.shrink(shrink, &mut inflow);
             inflow = self.climb(spent, &weights, &inflow, &mut totals)?;
         }
-        self.finish(inflow, totals)
+        self.finish(inflow, reach, totals)
     }
 
     /// Adds one level to the totals, given the weights at its gate, and returns its flow into the next.
@@ -170,7 +173,7 @@ impl<'a> Joint<'a> {
     }
 
     /// Adds the top level to the totals.
-    fn finish(&self, mut inflow: Vec<Series>, mut totals: Totals) -> Result<SteadyState, String> {
+    fn finish(&self, mut inflow: Vec<Series>, reach: Reach, mut totals: Totals) -> Result<SteadyState, String> {
         let (period, pool) = (self.period, self.levels.len());
         let mut law = Series::zeros(self.arrivals.states(), 0);
         for phase in 2..=period {
@@ -180,7 +183,7 @@ impl<'a> Joint<'a> {
         }
         let mut entries = law.lowered();
         entries.add(1.0, &inflow[1 % period]);
-        let solved = self.backlog.solve(entries, totals.longest_queue(), self.budget)?;
+        let solved = self.backlog.solve(entries, totals.longest_queue(), reach, self.budget)?;
         totals.shrink(solved.shrink, &mut inflow);
         let known = solved.weights.len();
         law = solved.weights;

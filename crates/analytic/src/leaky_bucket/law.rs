@@ -2,6 +2,7 @@
 
 use fluxq_model::leaky_bucket::{LeakyBucket, Metric, Modulation, Quantity, Statistic};
 
+use super::backlog::Reach;
 use super::budget::Budget;
 use super::decay;
 use super::joint::Joint;
@@ -30,35 +31,36 @@ pub(super) struct Law {
 
 impl Law {
     /// For a positive load and buffer.
-    pub(super) fn solve(system: &LeakyBucket, source: &Modulation, waits: bool) -> Result<Self, String> {
+    pub(super) fn solve(system: &LeakyBucket, source: &Modulation, metrics: &[Metric]) -> Result<Self, String> {
         let budget = Budget::default();
         let Some(buffer) = system.buffer.count() else {
-            return Self::with_buffer(system, source, usize::MAX, waits, &budget);
+            return Self::with_buffer(system, source, usize::MAX, metrics, &budget);
         };
-        // A buffer that the queue never comes near is as good as none, however large it is.
+        // A buffer that the queue never comes near is as good as none: by then the tail has fallen by exp(-1500).
         if buffer > 10_000
             && system.is_underloaded()
-            && decay::root(source, system.token_period).is_ok_and(|theta| theta * buffer as f64 > 750.0)
-            && let Ok(law) = Self::with_buffer(system, source, usize::MAX, waits, &budget)
-            && law.per_slot(|part| part.queue.above(buffer)) < 1e-300
+            && decay::root(source, system.token_period).is_ok_and(|theta| theta * buffer as f64 > 1500.0)
+            && let Ok(law) = Self::with_buffer(system, source, usize::MAX, metrics, &budget)
         {
             return Ok(law);
         }
-        Self::with_buffer(system, source, buffer as usize, waits, &budget)
+        Self::with_buffer(system, source, buffer as usize, metrics, &budget)
     }
 
     fn with_buffer(
         system: &LeakyBucket,
         source: &Modulation,
         buffer: usize,
-        waits: bool,
+        metrics: &[Metric],
         budget: &Budget,
     ) -> Result<Self, String> {
         let (joint, states) = (Joint::new(system, source, buffer, budget)?, source.shares.len());
+        let waits = metrics.iter().any(|metric| matches!(metric, Metric::Of(Quantity::Wait, _)));
+        let reach = reach(metrics, system.token_period);
         let part = |group: &Vec<usize>| {
             let mut start = vec![0.0; states];
             group.iter().for_each(|&state| start[state] = source.shares[state]);
-            joint.steady_state(&start, Totals::new(system.token_period as usize, states, waits))
+            joint.steady_state(&start, reach, Totals::new(system.token_period as usize, states, waits))
         };
         let parts = source.cyclic_groups(system.token_period).iter().map(part).collect::<Result<_, _>>()?;
         let (silent, p_any, span) = (joint.arrivals.silent, joint.arrivals.p_any, joint.backlog.span);
@@ -89,9 +91,11 @@ impl Law {
                 };
                 (0..=self.pool).rev().zip(&part.spent).map(|(tokens, weight)| score(tokens) * weight).sum()
             })),
-            Metric::Of(Quantity::Gap, Statistic::Pmf(gap)) => within_reach(gap, self.gap_pmf(gap) / self.throughput()),
+            Metric::Of(Quantity::Gap, Statistic::Pmf(gap)) => {
+                unless_too_far(gap, self.gap_pmf(gap) / self.throughput())
+            }
             Metric::Of(Quantity::Gap, Statistic::Tail(gap)) => {
-                within_reach(gap, self.gap_tail(gap) / self.throughput())
+                unless_too_far(gap, self.gap_tail(gap) / self.throughput())
             }
             Metric::Of(Quantity::Gap, _) => Ok(1.0 / self.throughput()),
             Metric::LossFraction => Ok(self.per_slot(|part| part.lost) / self.load),
@@ -113,8 +117,8 @@ impl Law {
         let share = |weight: &dyn Fn(&Sequence) -> f64| self.per_slot(|part| weight(of(part))) / total;
         match statistic {
             Statistic::Mean => Ok(share(&Sequence::moment)),
-            Statistic::Pmf(count) => within_reach(count / per_cell, share(&|weights| weights.at(count))),
-            Statistic::Tail(count) => within_reach(count / per_cell, share(&|weights| weights.above(count))),
+            Statistic::Pmf(count) => unless_too_far(count / per_cell, share(&|weights| weights.at(count))),
+            Statistic::Tail(count) => unless_too_far(count / per_cell, share(&|weights| weights.above(count))),
             Statistic::Quantile(order) => {
                 let reached = |count: u64| match order < 0.5 {
                     true => share(&|weights| weights.up_to(count)) >= order * (1.0 - TIE),
@@ -174,7 +178,24 @@ impl Law {
     }
 }
 
-fn within_reach(steps: u64, probability: f64) -> Result<f64, String> {
+fn reach(metrics: &[Metric], period: u64) -> Reach {
+    let mut reach = Reach { cells: 0, share: 1.0 };
+    for metric in metrics {
+        match *metric {
+            Metric::Of(_, Statistic::Quantile(order)) => reach.share = reach.share.min(1.0 - order),
+            Metric::Of(Quantity::Queue, Statistic::Pmf(cells) | Statistic::Tail(cells)) => {
+                reach.cells = reach.cells.max(cells as usize);
+            }
+            Metric::Of(Quantity::Wait, Statistic::Tail(wait)) => {
+                reach.cells = reach.cells.max((wait / period + 1) as usize);
+            }
+            _ => {}
+        }
+    }
+    reach
+}
+
+fn unless_too_far(steps: u64, probability: f64) -> Result<f64, String> {
     if steps <= MOST_STEPS || probability < SMALLEST {
         return Ok(probability);
     }

@@ -24,7 +24,7 @@ const MATRIX_ANALYTIC: &str = "matrix_analytic";
 const PERRON_ROOT: &str = "perron_root";
 const CLOSED_FORM: &str = "closed_form";
 /// The load is rounded at 1e-16, and results are as sensitive to it as 1 / (1 - load).
-const LEAST_SLACK: f64 = 2e-7;
+const LEAST_SLACK: f64 = 5e-7;
 
 pub(crate) fn solve(query: &Query<LeakyBucket, Metric>, methods: Methods) -> Vec<Answer> {
     let (system, source) = (&query.system, &query.system.source.modulation());
@@ -33,8 +33,7 @@ pub(crate) fn solve(query: &Query<LeakyBucket, Metric>, methods: Methods) -> Vec
         true => Err(format!("the load is within {LEAST_SLACK:e} of the token rate, too close to keep eight digits")),
         false => Ok(()),
     };
-    let waits = query.metrics.iter().any(|metric| matches!(metric, Metric::Of(Quantity::Wait, _)));
-    let law = LazyCell::new(|| conditioned.clone().and_then(|()| Law::solve(system, source, waits)));
+    let law = LazyCell::new(|| conditioned.clone().and_then(|()| Law::solve(system, source, &query.metrics)));
     let theta = LazyCell::new(|| match unlimited {
         true => conditioned.clone().and_then(|()| decay::root(source, system.token_period)),
         false => Err("needs an infinite buffer".into()),
