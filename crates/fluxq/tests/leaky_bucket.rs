@@ -87,6 +87,15 @@ fn a_million_times_rarer_costs_under_ten_times_the_events() {
 }
 
 #[test]
+fn a_bucket_that_admits_nothing_has_exact_results() {
+    for keys in ["source.poisson = 0", "buffer = 0; source.poisson = 1"] {
+        let results = run(&scenario(&format!("token_period = 3; pool = 2; {keys}"), &["mean_tokens"], ""));
+        let found = results.points[0].rows[0].simulated.as_ref().unwrap();
+        assert_eq!([found.low, found.high], [2.0, 2.0]);
+    }
+}
+
+#[test]
 fn a_path_obeys_the_order_of_a_slot() {
     let text = scenario(&format!("token_period = 3; pool = 2; buffer = 4; {THREE_STATES}"), &["mean_queue"], "");
     let output = fluxq(&["path", "-", "--length", "3000"], text).stdout;

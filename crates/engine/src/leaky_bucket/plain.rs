@@ -15,6 +15,8 @@ use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams};
 /// Counts of slots and cells stay far inside 64 bits.
 const MOST_SLOTS: f64 = 1e18;
 
+/// Even a silent source costs an event this often, so that a budget of events bounds the slots too.
+pub(super) const LONGEST_RUN: u64 = 1_000_000_000;
 /// A probe looks ahead by at most this many runs.
 const MOST_PROBE_RUNS: u64 = 4096;
 
@@ -93,10 +95,11 @@ impl<'a> Prepared<'a> {
         let jumped = |batch: &Batch| batch.largest().is_some_and(|most| most <= 1) && batch.p_any().fract() == 0.0;
         let events =
             |j: usize| shares[j] * (2.5 * leaving[j] + f64::from(!jumped(&batches[j])) * 3.0 * batches[j].p_any());
-        let event_rate = (0..batches.len()).map(events).sum::<f64>().clamp(1e-9, 1.0) * self.alignments as f64;
+        let event_rate =
+            (0..batches.len()).map(events).sum::<f64>().clamp(1.0 / LONGEST_RUN as f64, 1.0) * self.alignments as f64;
         let constant =
             matches!(&batches[..], [Batch::Pmf(pmf)] if pmf.contains(&1.0) && batches[0].mean().fract() == 0.0);
-        let random = load > 0.0 && !(constant && period == 1.0);
+        let random = load > 0.0 && self.system.buffer.value() > 0.0 && !(constant && period == 1.0);
         Profile { random, slotted: true, ..Profile::plain(measures, event_rate, self.slowest_time(|_| true)) }
     }
 }
@@ -182,7 +185,7 @@ impl Replication for PlainRun<'_> {
             // A copy can live in registers.
             let (mut bucket, mut left) = (*kept, self.clock.book(span)?);
             while left > 0 {
-                let run = arrivals.next(&self.plain.model.source, |_| left);
+                let run = arrivals.next(&self.plain.model.source, |_| left.min(LONGEST_RUN));
                 bucket.advance(run.cells, run.slots, &mut self.collectors);
                 left -= run.slots;
             }
