@@ -1,11 +1,9 @@
 //! The acceptance region (IV.17): the mixes of sources in which every class's loss exponent is above its target.
 
 use super::branch::{BUDGET, Least, Search};
-use super::exponent::{FICTIONAL, LARGE_DEVIATIONS, Theory};
+use super::exponent::{FICTIONAL, LARGE_DEVIATIONS, Theory, UNDECIDED};
 use crate::search::bisect;
 use crate::{Answer, Kind};
-
-const UNDECIDED: &str = "the search for the most likely traffic mix ran out of its budget or its precision";
 
 impl Theory<'_> {
     fn targets(&self) -> impl Iterator<Item = (usize, f64)> {

@@ -10,6 +10,7 @@ use crate::{Answer, Kind};
 pub(super) const LARGE_DEVIATIONS: &str = "large_deviations";
 pub(super) const FICTIONAL: &str = "fictional_network";
 const HOEFFDING: &str = "hoeffding";
+pub(super) const UNDECIDED: &str = "the search for the most likely traffic mix ran out of its budget or its precision";
 
 /// A network with the law of each class.
 #[derive(Clone)]
@@ -51,6 +52,15 @@ impl<'a> Theory<'a> {
         union.iter().try_fold(f64::INFINITY, |least, places| Ok(joint(places)?.min(least)))
     }
 
+    /// A class that outweighs a rival by a factor F may lose no more than 1 / F of its work, and a search does not see
+    /// a loss below its margin.
+    pub(super) fn has_extreme_weights(&self) -> bool {
+        self.layout.servers.iter().any(|server| {
+            let weights = || server.hops.iter().map(|&hop| self.layout.hops[hop].weight);
+            weights().fold(0.0, f64::max) > 1.01e6 * weights().fold(f64::INFINITY, f64::min)
+        })
+    }
+
     /// Whether the loss depends on a `regulated` class.
     pub(super) fn is_regulated(&self, union: &Union) -> bool {
         let classes = self.layout.upstream_of(&union.concat()).classes();
@@ -67,9 +77,7 @@ impl<'a> Theory<'a> {
         let regulated = self.is_regulated(union);
         if let Some(value) = answer.add(LARGE_DEVIATIONS, kind, Ok(least.cost())) {
             value.note = match least {
-                Least::AtLeast(_) => {
-                    Some("the search for the most likely traffic mix ran out of its budget or its precision".into())
-                }
+                Least::AtLeast(_) => Some(UNDECIDED.into()),
                 _ => regulated.then(|| "for regulated sources at their worst, which is on-off".into()),
             };
             if let Least::Attained(index, tilt) = &least {

@@ -4,6 +4,7 @@
 
 mod acceptance;
 mod aggregate;
+mod backlog;
 mod branch;
 mod exponent;
 mod flows;
@@ -16,10 +17,11 @@ mod sum;
 #[cfg(test)]
 mod tests;
 mod tilt;
+mod window;
 
 use std::slice::from_ref;
 
-use fluxq_model::gps_network::{GpsNetwork, Metric};
+use fluxq_model::gps_network::{GpsNetwork, Metric, Place};
 use fluxq_model::{Guide, Query};
 
 use self::branch::{BUDGET, Least};
@@ -32,7 +34,15 @@ const SHARP: &str = "bahadur_rao";
 
 pub(crate) fn solve(query: &Query<GpsNetwork, Metric>, methods: Methods) -> Vec<Answer> {
     let theory = Theory::new(&query.system);
-    query.metrics.iter().map(|metric| answer(&theory, metric, methods)).collect()
+    let mut answers: Vec<Answer> = query.metrics.iter().map(|metric| answer(&theory, metric, methods)).collect();
+    if theory.has_extreme_weights() {
+        let searched = answers.iter_mut().flat_map(|answer| &mut answer.values);
+        for value in searched.filter(|value| ![EXACT_SUM, SHARP].contains(&value.method)) {
+            let note = "weights differ by more than a million times, so a loss too small to resolve may be missed";
+            (value.kind, value.note) = (Kind::Approximation, Some(note.into()));
+        }
+    }
+    answers
 }
 
 pub(crate) fn guide(query: &Query<GpsNetwork, Metric>) -> Guide {
@@ -47,19 +57,7 @@ pub(crate) fn guide(query: &Query<GpsNetwork, Metric>) -> Guide {
 
 fn answer(theory: &Theory, metric: &Metric, methods: Methods) -> Answer {
     match metric {
-        Metric::Overflow(places) => {
-            let mut answer = summed(theory, from_ref(places), Term::Probability, 1.0);
-            if methods.want(SHARP, Kind::Approximation, from_ref(&answer)) {
-                let (estimate, doubt) = match sharp::sharp_estimate(theory, places) {
-                    Ok((estimate, doubt)) => (Ok(estimate), doubt),
-                    Err(reason) => (Err(reason), None),
-                };
-                if let Some(value) = answer.add(SHARP, Kind::Approximation, estimate) {
-                    value.note = doubt;
-                }
-            }
-            answer
-        }
+        Metric::Overflow(places) => overflow(theory, places, methods),
         Metric::LossRate(place) => summed(theory, &[vec![*place]], Term::Loss, theory.network.scale),
         Metric::LossFraction(class) if theory.laws[*class].mean() == 0.0 => {
             let mut answer = Answer::default();
@@ -74,6 +72,20 @@ fn answer(theory: &Theory, metric: &Metric, methods: Methods) -> Answer {
         Metric::Accepted => theory.accepted(),
         Metric::MaxSources(class) => theory.max_sources(*class),
     }
+}
+
+fn overflow(theory: &Theory, places: &[Place], methods: Methods) -> Answer {
+    let sharp = methods.want(SHARP, Kind::Approximation, &[]).then(|| sharp::sharp_estimate(theory, places));
+    let mut answer = match sharp {
+        Some(Ok(_)) if methods != Methods::All => Answer::default(),
+        _ => summed(theory, &[places.to_vec()], Term::Probability, 1.0),
+    };
+    if let Some(sharp) = sharp
+        && let Some(value) = answer.add(SHARP, Kind::Approximation, sharp.clone().map(|(estimate, _)| estimate))
+    {
+        value.note = sharp.ok().and_then(|(_, doubt)| doubt);
+    }
+    answer
 }
 
 /// The exact sum times `factor`. Where that is out of reach, a short search may still show that it is 0.

@@ -12,7 +12,7 @@ use super::flows::Flows;
 
 /// The relative error allowed.
 const ACCURACY: f64 = 1e-10;
-/// Points times hops in one pass: a few seconds.
+/// Points times hops in all passes: a few seconds.
 const BUDGET: f64 = 4e8;
 /// Finding where a row of points starts and ends takes as long as this many of them.
 const ROW_COST: f64 = 4.0;
@@ -63,9 +63,9 @@ pub(super) fn exact_sum(theory: &Theory, union: &Union, term: Term) -> Result<f6
     }
     let mut sums =
         union.iter().map(|places| Sum::new(theory, places, term)).collect::<Option<Vec<_>>>().ok_or(TOO_LONG)?;
-    let mut threshold = 1e-17;
+    // The first pass is short, and only finds the size of the answer.
+    let (mut threshold, mut points_left) = (1e-7, BUDGET);
     loop {
-        let mut points_left = BUDGET;
         for sum in &mut sums {
             let hops = sum.flows.layout.hops.len() as f64;
             let mut pass = Pass { threshold, dry: true, points_left: points_left / hops, neglected: 0.0 };
@@ -87,8 +87,8 @@ pub(super) fn exact_sum(theory: &Theory, union: &Union, term: Term) -> Result<f6
         if threshold <= UNDERFLOW {
             return Err("the value is too small for a double, or 0".into());
         }
-        let factor = if total > 0.0 { 0.03 * ACCURACY * total / error } else { 0.0 };
-        threshold = (threshold * factor.max(threshold.sqrt())).max(UNDERFLOW);
+        let factor = if total > 0.0 { 0.01 * ACCURACY * total / error } else { threshold.sqrt() };
+        threshold = (threshold * factor.max(threshold * threshold)).max(UNDERFLOW);
     }
 }
 

@@ -9,9 +9,9 @@ use serde_json::{Map, Value, json};
 use super::branch::{BUDGET, Least, State};
 use super::exponent::Theory;
 use super::flows::Flows;
-use super::guide::window_law;
 use super::relaxation::{Fate, Relaxation, Solved};
 use super::tilt::Tilt;
+use super::window::window_law;
 use crate::{Answer, Kind};
 
 fn seeded(cases: u32) -> ProptestConfig {

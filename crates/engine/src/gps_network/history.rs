@@ -1,10 +1,14 @@
 //! A random past, drawn backwards from the present, and the steady-state queues that it leaves.
 
+use std::ops::Range;
+
 use super::network::Network;
 use super::traffic::{Law, Traffic};
 
 /// The most arrivals that one history may hold, and the most slots of a search for the periodic steady state.
 const MOST_STORED: usize = 1 << 23;
+/// A queue that wanders freely all but never empties in each of this many stretches in a row.
+const EMPTY_STARTS: usize = 16;
 
 /// The arrivals of the latest slots. Age 0 is the newest slot.
 #[derive(Debug, Clone)]
@@ -57,30 +61,60 @@ impl<'a> History<'a> {
     }
 
     /// Brings the queues to their steady state just before the newest `slots` slots, by coupling from the past (Propp
-    /// and Wilson): go back until a network that starts empty and one that starts full meet. They must meet in the
-    /// first half of the lead, which leaves a margin for starts in between, since a network is not quite monotone.
-    /// False if they do not meet within `longest_lead`; the queues are then those of the empty start.
-    pub(super) fn settle(&mut self, laws: &[Law], slots: usize, longest_lead: usize) -> bool {
+    /// and Wilson): go back until the start no longer matters. From a lead of `patience` on, only empty starts count.
+    /// False if `longest_lead` is not enough; the queues are then those of the empty start.
+    pub(super) fn settle(&mut self, laws: &[Law], slots: usize, patience: usize, longest_lead: usize) -> bool {
         let mut lead = self.usual_lead.min(longest_lead);
         loop {
             self.reach_back(laws, slots + lead);
-            self.network.fill(0.0);
-            self.shadow.fill(1.0);
-            let (mut met, mut apart) = (false, 0);
-            for age in (slots..slots + lead).rev() {
-                self.step(age);
-                if !met && 2 * apart < lead {
-                    self.shadow.step(&self.arrivals[age * self.traffic.classes()..]);
-                    (met, apart) = (self.network.same_contents(&self.shadow), apart + 1);
-                }
-            }
-            self.slots += apart as u64;
-            if met || 2 * lead > longest_lead {
+            if let Some(apart) = self.forget_full_start(slots, lead) {
                 self.usual_lead = (3 * apart).max(self.usual_lead * 3 / 4);
-                return met;
+                return true;
+            }
+            if lead >= patience && self.forget_empty_starts(slots, lead) {
+                self.usual_lead = patience;
+                return true;
+            }
+            if 2 * lead > longest_lead {
+                return false;
             }
             lead *= 2;
         }
+    }
+
+    /// Runs the lead from empty, and gives the slots until a network that starts full meets it. That must happen in
+    /// the first half, which leaves a margin for the starts in between, since a network is not quite monotone.
+    fn forget_full_start(&mut self, slots: usize, lead: usize) -> Option<usize> {
+        self.network.fill(0.0);
+        self.shadow.fill(1.0);
+        self.run_beside_shadow(slots..slots + lead, lead.div_ceil(2))
+    }
+
+    /// Runs the lead from empty, and tells whether networks that start empty at many later times all soon meet it. This
+    /// settles a huge buffer that would take too long to drain, and a periodic class that gets exactly its mean.
+    fn forget_empty_starts(&mut self, slots: usize, lead: usize) -> bool {
+        self.network.fill(0.0);
+        let boundary = |part: usize| slots + lead * part / EMPTY_STARTS;
+        let mut all_met = true;
+        for part in (0..EMPTY_STARTS).rev() {
+            self.shadow.fill(0.0);
+            all_met &= self.run_beside_shadow(boundary(part)..boundary(part + 1), lead).is_some();
+        }
+        all_met
+    }
+
+    /// Runs these slots, oldest first, and gives how many it took the shadow to meet the network, if at most `most`.
+    fn run_beside_shadow(&mut self, ages: Range<usize>, most: usize) -> Option<usize> {
+        let (mut met, mut apart) = (false, 0);
+        for age in ages.rev() {
+            self.step(age);
+            if !met && apart < most {
+                self.shadow.step(&self.arrivals[age * self.traffic.classes()..]);
+                (met, apart) = (self.network.same_contents(&self.shadow), apart + 1);
+            }
+        }
+        self.slots += apart as u64;
+        met.then_some(apart)
     }
 
     /// For a history that repeats after its `period` slots: starts empty, and repeats it until the queues recur.

@@ -6,7 +6,7 @@
 use super::counts::{Split, binomial};
 use crate::streams::Generator;
 
-/// The law of the phases, tilted by exp(tilt x the slots that a source is on among the first `window`).
+/// The law of the phases, tilted by exp(tilt x the slots that a source is on) in each of some first stretches.
 #[derive(Debug, Clone)]
 pub(super) struct PhaseLaw {
     /// For each cohort: the phases that are on in slot 0, and those that are off.
@@ -23,7 +23,9 @@ struct ArcLaw {
 }
 
 impl PhaseLaw {
-    pub(super) fn new(period: u64, on_time: f64, window: u64, tilt: f64) -> Self {
+    /// Each stretch is a number of slots and its tilt.
+    pub(super) fn new(period: u64, on_time: f64, stretches: &[(usize, f64)]) -> Self {
+        let window: u64 = stretches.iter().map(|(slots, _)| *slots as u64).sum();
         let cohorts = [(on_time as u64, 1.0 - on_time.fract()), (on_time as u64 + 1, on_time.fract())];
         let (mut arcs, mut log_weights) = (Vec::new(), Vec::new());
         for (burst, share) in cohorts.into_iter().filter(|(_, share)| *share > 0.0) {
@@ -32,10 +34,13 @@ impl PhaseLaw {
             let mut arc = |end: u64, phases: u64| {
                 let leading = phases.min(window - 1);
                 for index in 0..=leading {
-                    let position = end + period - 1 - index;
-                    let slots_on = on_before(position + window) - on_before(position);
+                    let (mut position, mut exponent) = (end + period - 1 - index, 0.0);
+                    for &(slots, tilt) in stretches {
+                        exponent += tilt * (on_before(position + slots as u64) - on_before(position)) as f64;
+                        position += slots as u64;
+                    }
                     let alike = if index < leading { 1 } else { phases - leading };
-                    log_weights.push((share * alike as f64 / period as f64).ln() + tilt * slots_on as f64);
+                    log_weights.push((share * alike as f64 / period as f64).ln() + exponent);
                 }
                 ArcLaw { phases, leading }
             };

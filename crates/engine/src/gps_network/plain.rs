@@ -82,10 +82,6 @@ impl Schedule {
 
 /// The longest memory of a source, or the time that an overloaded node takes to fill a buffer.
 fn slowest_time(system: &GpsNetwork, layout: &Layout, sources: &[Sources]) -> f64 {
-    let memories = sources.iter().map(|sources| match sources.memory {
-        Memory::Markov { turn_on, turn_off } => 1.0 / (turn_on + turn_off),
-        _ => 1.0,
-    });
     let classes = layout.classes();
     let fillings = layout.servers.iter().map(|server| {
         let (mut drift, mut variance) = (-server.capacity * system.scale, 0.0);
@@ -97,7 +93,7 @@ fn slowest_time(system: &GpsNetwork, layout: &Layout, sources: &[Sources]) -> f6
         }
         if drift > 0.0 { (server.buffer / drift).min(server.buffer.powi(2) / variance) } else { 0.0 }
     });
-    memories.chain(fillings).fold(1.0, f64::max)
+    sources.iter().map(Sources::memory_time).chain(fillings).fold(1.0, f64::max)
 }
 
 impl Simulator for Plain {
@@ -184,12 +180,15 @@ struct Redrawn<'a> {
 
 impl Redrawn<'_> {
     fn redraw(&mut self) -> Result<(), Halt> {
-        let Plain { schedule, laws, .. } = self.totals.plan;
+        let Plain { schedule, sources, laws, .. } = self.totals.plan;
         self.slots_left = if let Schedule::Orbits(period) = schedule { *period } else { STRETCH };
         self.history.redraw(laws, self.slots_left);
         let settled = match schedule {
             Schedule::Orbits(period) => self.history.settle_on_orbit(*period),
-            _ => self.history.settle(laws, STRETCH, self.history.longest_lead()),
+            _ => {
+                let memory = sources.iter().map(Sources::memory_time).fold(128.0, f64::max);
+                self.history.settle(laws, STRETCH, (32.0 * memory) as usize, self.history.longest_lead())
+            }
         };
         let refusal = "with periodic sources, the queues did not forget their start within millions of slots; \
                        use smaller buffers, or move each node's mean load away from its capacity";

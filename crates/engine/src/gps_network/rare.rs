@@ -1,7 +1,7 @@
 //! Importance sampling of one slot in steady state, from a mixture of exponential tilts.
 //!
-//! A target of the guide has the tilt `[window, theta of each class]`: it weights a path by exp(sum of theta x the
-//! class's work in the newest `window` slots). A sample draws its past under one target, settles the queues on it, and
+//! A target's tilt lists stretches of time from the present backwards, each as `slots, theta of each class`. It weights
+//! a path by exp(sum of theta x work). A sample draws its past under one target, settles the queues on it, and
 //! scores the newest slot times the likelihood ratio against the whole mixture. That is unbiased for any guide.
 
 use fluxq_model::gps_network::{GpsNetwork, Metric};
@@ -29,8 +29,10 @@ const DEFENSIVE_SHARE: f64 = 0.25;
 /// One tilt of the mixture.
 struct Component {
     cost: f64,
+    /// The slots of all stretches.
     window: usize,
-    thetas: Vec<f64>,
+    /// From the newest back, each a number of slots and every class's theta.
+    stretches: Vec<(usize, Vec<f64>)>,
     laws: Vec<Law>,
     /// The logarithm of E[exp(theta . work)].
     log_mean: f64,
@@ -74,7 +76,7 @@ impl Mixture {
         mixture.profile.event_rate = check.events_per_sample;
         // The weights can reach exp(-scale x cost). An estimate far below that might miss rare samples that outweigh
         // all the rest. Without buffers the targets provably cover the event, and a coarse lattice explains a gap.
-        let widest_gap: f64 = if mixture.buffered { 1e-5 } else { 1e-10 };
+        let widest_gap: f64 = if mixture.buffered { 1e-7 } else { 1e-10 };
         let covered = check.probability.ln() + scale * least_cost > widest_gap.ln();
         // A common event gains nothing, and weighted shares near 1 have no sound interval.
         (check.trusted && covered && (1e-290..0.3).contains(&check.probability)).then_some(mixture)
@@ -87,14 +89,18 @@ impl Mixture {
         let (buffered, classes) = (layout.has_buffers(), layout.classes());
         let sources = Sources::of(system, &layout, buffered);
         let component = |&Target { cost, ref tilt }: &Target| {
-            let (&window, thetas) = tilt.split_first()?;
-            let usable = window >= 1.0 && thetas.len() == system.classes.len() && tilt.iter().all(|x| x.is_finite());
-            let thetas: Vec<f64> = usable.then(|| classes.iter().map(|&class| thetas[class]).collect())?;
-            let window = window as usize;
-            let laws: Vec<Law> =
-                sources.iter().zip(&thetas).map(|(sources, &theta)| sources.tilted_law(window, theta)).collect();
+            let width = 1 + system.classes.len();
+            let usable = tilt.len() % width == 0 && tilt.iter().all(|number| number.is_finite());
+            let stretch =
+                |numbers: &[f64]| (numbers[0] as usize, classes.iter().map(|class| numbers[1 + class]).collect());
+            let stretches: Vec<(usize, Vec<f64>)> = usable.then(|| tilt.chunks(width).map(stretch).collect())?;
+            let window = stretches.iter().map(|(slots, _)| slots).sum();
+            let law = |(class, sources): (usize, &Sources)| {
+                sources.tilted_law(&stretches.iter().map(|(slots, thetas)| (*slots, thetas[class])).collect::<Vec<_>>())
+            };
+            let laws: Vec<Law> = (window > 0).then(|| sources.iter().enumerate().map(law).collect())?;
             let log_mean = laws.iter().map(|law| law.log_mean).sum();
-            Some(Component { cost, window, thetas, log_mean, laws, share: 1.0 })
+            Some(Component { cost, window, stretches, log_mean, laws, share: 1.0 })
         };
         let mut components = guide.targets.iter().map(component).collect::<Option<Vec<_>>>()?;
         components.sort_by_key(|component| component.window);
@@ -148,7 +154,7 @@ impl Mixture {
             mixture: self,
             history: History::new(Traffic::new(&self.sources, streams), &self.network),
             generator: streams.generator("component"),
-            work: vec![0.0; self.sources.len()],
+            work: vec![0.0; self.sources.len() * (1 + self.components[self.components.len() - 1].window)],
             parts: vec![0.0; self.components.len()],
             chosen: 0,
             ratios: 0,
@@ -172,7 +178,7 @@ struct Run<'a> {
     mixture: &'a Mixture,
     history: History<'a>,
     generator: Generator,
-    /// Each class's work in a window.
+    /// Each class's work in the newest 0, 1, 2, ... slots.
     work: Vec<f64>,
     /// Each component's part of the mixture's density at the last weighted sample.
     parts: Vec<f64>,
@@ -191,7 +197,7 @@ impl Run<'_> {
         let Component { laws, window, .. } = &mixture.components[self.chosen];
         self.history.redraw(laws, *window);
         let longest_lead = longest_lead.min(self.history.longest_lead());
-        let settled = !mixture.buffered || self.history.settle(laws, *window, longest_lead);
+        let settled = !mixture.buffered || self.history.settle(laws, *window, usize::MAX, longest_lead);
         (0..*window).rev().for_each(|age| _ = self.history.step(age));
         (mixture.score.of(&self.history.network), settled)
     }
@@ -201,14 +207,20 @@ impl Run<'_> {
         let Mixture { components, offsets, .. } = self.mixture;
         self.history.reach_back(&components[self.chosen].laws, components[components.len() - 1].window);
         self.ratios += 1;
-        self.work.fill(0.0);
-        let (mut summed, mut largest) = (0, f64::NEG_INFINITY);
+        let classes = self.mixture.sources.len();
+        for index in 0..self.work.len() - classes {
+            self.work[index + classes] = self.work[index] + self.history.arrivals(index / classes)[index % classes];
+        }
+        let mut largest = f64::NEG_INFINITY;
         for ((component, offset), part) in components.iter().zip(offsets).zip(&mut self.parts) {
-            for age in summed..component.window {
-                self.work.iter_mut().zip(self.history.arrivals(age)).for_each(|(work, arrived)| *work += arrived);
+            let mut newer = &self.work[..];
+            *part = *offset;
+            for (slots, thetas) in &component.stretches {
+                let older = &newer[slots * classes..];
+                *part +=
+                    thetas.iter().zip(older).zip(newer).map(|((theta, to), from)| theta * (to - from)).sum::<f64>();
+                newer = older;
             }
-            summed = component.window;
-            *part = offset + component.thetas.iter().zip(&self.work).map(|(theta, work)| theta * work).sum::<f64>();
             largest = largest.max(*part);
         }
         self.parts.iter_mut().for_each(|part| *part = (*part - largest).exp());

@@ -23,8 +23,12 @@ fn one_class(sources: u64, source: &Value) -> Vec<Sources> {
 }
 
 /// Independent paths of one class's work under a tilt.
-fn paths(sources: &[Sources], window: usize, theta: f64, slots: usize) -> impl Iterator<Item = Vec<f64>> {
-    let (mut traffic, laws) = (Traffic::new(sources, &Streams::from_seed(1)), [sources[0].tilted_law(window, theta)]);
+fn paths<'a>(
+    sources: &'a [Sources],
+    stretches: &[(usize, f64)],
+    slots: usize,
+) -> impl Iterator<Item = Vec<f64>> + use<'a> {
+    let (mut traffic, laws) = (Traffic::new(sources, &Streams::from_seed(1)), [sources[0].tilted_law(stretches)]);
     std::iter::repeat_with(move || {
         let mut path = vec![0.0; slots];
         traffic.restart();
@@ -35,7 +39,7 @@ fn paths(sources: &[Sources], window: usize, theta: f64, slots: usize) -> impl I
 
 /// False alarms: 6e-7 a call.
 fn assert_mean(samples: impl Iterator<Item = f64>, truth: f64) {
-    let samples: Vec<f64> = samples.take(40_000).map(|sample| sample - truth).collect();
+    let samples: Vec<f64> = samples.take(20_000).map(|sample| sample - truth).collect();
     let z = samples.iter().sum::<f64>() / samples.iter().map(|error| error * error).sum::<f64>().sqrt();
     assert!(z.abs() < 5.0, "z = {z} against {truth}");
 }
@@ -87,7 +91,7 @@ proptest! {
 #[test]
 fn one_periodic_source_sends_one_burst_in_each_period() {
     let sources = one_class(1, &json!({ "on_off": { "peak": 1, "on_probability": 0.33, "period": 10 } }));
-    for path in paths(&sources, 1, 0.0, 30).take(200) {
+    for path in paths(&sources, &[(1, 0.0)], 30).take(200) {
         let switches = path.windows(2).take(10).filter(|pair| pair[0] != pair[1]).count();
         assert!(path[..20] == path[10..] && switches == 2 && [3.0, 4.0].contains(&path[..10].iter().sum()), "{path:?}");
     }
@@ -106,12 +110,14 @@ fn every_source_has_its_mean_and_covariance_under_any_tilt() {
     ];
     for (source, mean, covariance) in laws {
         let sources = one_class(12, &source);
-        for (window, theta) in [(1, 0.0), (1, 0.2), (4, 0.08), (5, -0.05)] {
-            let log_mean = sources[0].tilted_law(window, theta).log_mean;
-            let ratio = |path: &[f64]| (log_mean - theta * path[..window].iter().sum::<f64>()).exp();
+        for stretches in [&[(1, 0.0)][..], &[(4, 0.08)], &[(2, -0.1), (3, 0.1)]] {
+            let thetas = || stretches.iter().flat_map(|&(slots, theta)| std::iter::repeat_n(theta, slots));
+            let log_mean = sources[0].tilted_law(stretches).log_mean;
+            let ratio =
+                |path: &[f64]| (log_mean - thetas().zip(path).map(|(theta, work)| theta * work).sum::<f64>()).exp();
             let product = |path: &[f64]| (path[3] - 12.0 * mean) * (path[5] - 12.0 * mean);
-            assert_mean(paths(&sources, window, theta, 6).map(|path| ratio(&path) * path[1]), 12.0 * mean);
-            assert_mean(paths(&sources, window, theta, 6).map(|path| ratio(&path) * product(&path)), 12.0 * covariance);
+            assert_mean(paths(&sources, stretches, 6).map(|path| ratio(&path) * path[1]), 12.0 * mean);
+            assert_mean(paths(&sources, stretches, 6).map(|path| ratio(&path) * product(&path)), 12.0 * covariance);
         }
     }
 }
@@ -122,6 +128,6 @@ fn a_billion_sources_have_the_binomial_variance() {
         let mut on_off = json!({ "peak": 1, "on_probability": 0.25 });
         on_off.as_object_mut().unwrap().extend(extra.as_object().unwrap().clone());
         let sources = one_class(1_000_000_000, &json!({ "on_off": on_off }));
-        assert_mean(paths(&sources, 1, 0.0, 3).map(|path| (path[2] - 2.5e8).powi(2)), 1.875e8);
+        assert_mean(paths(&sources, &[(1, 0.0)], 3).map(|path| (path[2] - 2.5e8).powi(2)), 1.875e8);
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! Every source is stationary and looks the same backwards in time, so a stream may be read in either direction.
 
+use std::iter::repeat_n;
+
 use fluxq_model::gps_network::{Class, GpsNetwork, Layout, Level, Memory};
 
 use super::counts::{BinomialTable, Split, binomial};
@@ -21,7 +23,7 @@ pub(super) struct Sources {
     split: Split,
 }
 
-/// The sources' law times exp(theta x the work of the first `window` slots), normalised.
+/// The sources' law times exp(theta x the work) in each of some first stretches of slots, normalised.
 #[derive(Debug, Clone)]
 pub(super) struct Law {
     /// The logarithm of the normalising constant, for the whole class.
@@ -31,12 +33,9 @@ pub(super) struct Law {
 
 #[derive(Debug, Clone)]
 enum Dynamics {
-    /// The levels' law in each of the first `window` slots.
-    Independent {
-        window: usize,
-        split: Split,
-    },
-    /// The chance to start on, the chances to turn on and off in each step of the window, and those after it.
+    /// Where each stretch ends, and the levels' law in it.
+    Independent(Vec<(usize, Split)>),
+    /// The chance to start on, the chances to turn on and off in each tilted step, and those after them.
     Markov {
         start: f64,
         tilted: Vec<[f64; 2]>,
@@ -72,26 +71,44 @@ impl Sources {
         self.levels.iter().map(|level| level.rate * level.probability).sum()
     }
 
-    pub(super) fn own_law(&self) -> Law {
-        self.tilted_law(1, 0.0)
+    /// The slots over which a source's work is correlated, or repeats.
+    pub(super) fn memory_time(&self) -> f64 {
+        match self.memory {
+            Memory::None => 1.0,
+            Memory::Markov { turn_on, turn_off } => 1.0 / (turn_on + turn_off).min(2.0 - turn_on - turn_off),
+            Memory::Periodic { period, .. } => period as f64,
+        }
     }
 
-    pub(super) fn tilted_law(&self, window: usize, theta: f64) -> Law {
+    pub(super) fn own_law(&self) -> Law {
+        self.tilted_law(&[(1, 0.0)])
+    }
+
+    /// Each stretch is a number of slots and their theta. The first starts at slot 0, and the others follow it.
+    pub(super) fn tilted_law(&self, stretches: &[(usize, f64)]) -> Law {
+        let tilted = stretches.iter().any(|(_, theta)| *theta != 0.0);
+        let stretches = if tilted { stretches } else { &[(1, 0.0)] };
+        let per_source: Vec<_> = stretches.iter().map(|&(slots, theta)| (slots, theta * self.peak())).collect();
         let (log_mean, dynamics) = match self.memory {
             Memory::None => {
-                let split = tilted_levels(&self.levels, theta);
-                let log_mean = window as f64 * split.log_total;
-                (log_mean, Dynamics::Independent { window: if theta == 0.0 { 0 } else { window }, split })
+                let (mut splits, mut end, mut log_mean) = (Vec::new(), 0, 0.0);
+                for &(slots, theta) in stretches.iter().filter(|_| tilted) {
+                    let split = tilted_levels(&self.levels, theta);
+                    (end, log_mean) = (end + slots, log_mean + slots as f64 * split.log_total);
+                    splits.push((end, split));
+                }
+                (log_mean, Dynamics::Independent(splits))
             }
             Memory::Markov { turn_on, turn_off } => {
-                tilted_chain(self.levels[1].probability, [turn_on, turn_off], window, theta * self.peak())
+                let tilts: Vec<f64> = per_source.iter().flat_map(|&(slots, tilt)| repeat_n(tilt, slots)).collect();
+                tilted_chain(self.levels[1].probability, [turn_on, turn_off], &tilts)
             }
             Memory::Periodic { period, on_time } => {
-                let law = PhaseLaw::new(period, on_time, window as u64, theta * self.peak());
+                let law = PhaseLaw::new(period, on_time, &per_source);
                 (law.split.log_total, Dynamics::Periodic(law))
             }
         };
-        Law { log_mean: if theta == 0.0 { 0.0 } else { self.count as f64 * log_mean }, dynamics }
+        Law { log_mean: if tilted { self.count as f64 * log_mean } else { 0.0 }, dynamics }
     }
 }
 
@@ -99,16 +116,16 @@ fn tilted_levels(levels: &[Level], theta: f64) -> Split {
     Split::new(&levels.iter().map(|level| level.probability.ln() + theta * level.rate).collect::<Vec<_>>())
 }
 
-/// Doob's transform, from the window's end backwards. `ahead` is log E[exp(tilt x slots on from here)] from off and on.
-fn tilted_chain(on: f64, usual: [f64; 2], window: usize, tilt: f64) -> (f64, Dynamics) {
+/// Doob's transform, from the last slot's tilt backwards. `ahead` is log E[exp(the tilts of the slots on from here)].
+fn tilted_chain(on: f64, usual: [f64; 2], tilts: &[f64]) -> (f64, Dynamics) {
     let branch = |chance: f64, if_so: f64, if_not: f64| {
         let log_so = chance.ln() + if_so;
         let log_total = Split::new(&[log_so, (-chance).ln_1p() + if_not]).log_total;
         ((log_so - log_total).exp(), log_total)
     };
-    let mut ahead = [0.0, tilt];
-    let mut tilted = vec![usual; window - 1];
-    for step in tilted.iter_mut().rev() {
+    let mut ahead = [0.0, tilts[tilts.len() - 1]];
+    let mut tilted = vec![usual; tilts.len() - 1];
+    for (step, tilt) in tilted.iter_mut().zip(tilts).rev() {
         let (from_off, from_on) = (branch(usual[0], ahead[1], ahead[0]), branch(usual[1], ahead[0], ahead[1]));
         (*step, ahead) = ([from_off.0, from_on.0], [from_off.1, from_on.1 + tilt]);
     }
@@ -130,12 +147,13 @@ impl Stream<'_> {
     fn work(&mut self, law: &Law, slot: usize) -> f64 {
         let (sources, generator) = (self.sources, &mut self.generator);
         self.on = match &law.dynamics {
-            Dynamics::Independent { window, split } => {
-                if let Some(table) = sources.table.as_ref().filter(|_| slot >= *window) {
+            Dynamics::Independent(splits) => {
+                let tilted = splits.iter().find(|(end, _)| slot < *end).map(|(_, split)| split);
+                if let Some(table) = sources.table.as_ref().filter(|_| tilted.is_none()) {
                     let high = table.draw(generator);
                     return (sources.count - high) as f64 * sources.levels[0].rate + high as f64 * sources.peak();
                 }
-                let counts = if slot < *window { split } else { &sources.split }.draw(sources.count, generator);
+                let counts = tilted.unwrap_or(&sources.split).draw(sources.count, generator);
                 return counts.zip(&sources.levels).map(|(count, level)| count as f64 * level.rate).sum();
             }
             Dynamics::Markov { start, .. } if slot == 0 => binomial(sources.count, *start, generator),

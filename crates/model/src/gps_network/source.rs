@@ -98,6 +98,8 @@ impl Source {
                 let whole = same_rate(on_time, on_time.round()) && on_time.round() < period as f64;
                 Memory::Periodic { period, on_time: if whole { on_time.round() } else { on_time } }
             }
+            // This chain switches in every slot, so it never leaves its phase.
+            Self::OnOff { on_probability: 0.5, mean_on: Some(1.0), .. } => Memory::Periodic { period: 2, on_time: 1.0 },
             Self::OnOff { on_probability: on, mean_on: Some(mean_on), .. } => {
                 Memory::Markov { turn_on: (on / (1.0 - on) / mean_on).min(1.0), turn_off: 1.0 / mean_on }
             }
