@@ -37,7 +37,7 @@ impl Theory<'_> {
             let mut searches = self.along_route(class).into_iter().map(search).collect::<Result<Vec<_>, _>>()?;
             match Least::of(&mut searches, target, budget) {
                 least if least.cost() > target => {}
-                Least::AtLeast(_) => undecided = true,
+                Least::Bounded(_) => undecided = true,
                 _ => return Ok(false),
             }
         }

@@ -200,7 +200,7 @@ pub(super) enum Least {
     Attained(usize, Tilt),
     Impossible,
     /// The searches stopped at this lower bound.
-    AtLeast(f64),
+    Bounded(f64),
 }
 
 impl Least {
@@ -215,7 +215,7 @@ impl Least {
             match leaf.state {
                 State::Attained => return Self::Attained(index, leaf.tilt.on_closure(&search.relaxation.event.laws)),
                 State::Branch(_) if leaf.cost <= ceiling && work < budget => search.step(),
-                _ => return Self::AtLeast(leaf.cost),
+                _ => return Self::Bounded(leaf.cost),
             }
         }
     }
@@ -226,7 +226,7 @@ impl Least {
             // A mean load that equals a capacity leaves the square of a rounding error.
             Self::Attained(_, tilt) => Some(tilt.cost()).filter(|cost| *cost > 1e-24).unwrap_or(0.0),
             Self::Impossible => f64::INFINITY,
-            Self::AtLeast(bound) => *bound,
+            Self::Bounded(bound) => *bound,
         }
     }
 }

@@ -73,11 +73,11 @@ impl<'a> Theory<'a> {
             Err(reason) => return answer.decline(LARGE_DEVIATIONS, reason),
         };
         let least = Least::of(&mut searches, f64::INFINITY, budget);
-        let kind = if matches!(least, Least::AtLeast(_)) { Kind::LowerBound } else { Kind::Exact };
+        let kind = if matches!(least, Least::Bounded(_)) { Kind::LowerBound } else { Kind::Exact };
         let regulated = self.is_regulated(union);
         if let Some(value) = answer.add(LARGE_DEVIATIONS, kind, Ok(least.cost())) {
             value.note = match least {
-                Least::AtLeast(_) => Some(UNDECIDED.into()),
+                Least::Bounded(_) => Some(UNDECIDED.into()),
                 _ => regulated.then(|| "for regulated sources at their worst, which is on-off".into()),
             };
             if let Least::Attained(index, tilt) = &least {

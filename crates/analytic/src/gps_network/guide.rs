@@ -127,7 +127,7 @@ impl Scout<'_> {
         let least = Least::of(&mut searches, f64::INFINITY, self.work_left);
         let work = |search: &Search| search.relaxation.work() + SETUP_WORK * search.relaxation.root.len().pow(2) as u64;
         self.work_left = self.work_left.checked_sub(searches.iter().map(work).sum())?;
-        (!matches!(least, Least::AtLeast(_))).then(|| (searches, least.cost()))
+        (!matches!(least, Least::Bounded(_))).then(|| (searches, least.cost()))
     }
 
     /// The law of each class's mean rate over a window.

@@ -20,7 +20,7 @@ pub(super) fn sharp_estimate(theory: &Theory, places: &[Place]) -> Result<(f64, 
     let least = Least::of(&mut searches, f64::INFINITY, BUDGET / 10);
     let (tilt, cost) = match &least {
         Least::Impossible => return Err("no traffic mix causes this overflow without buffers".into()),
-        Least::AtLeast(_) => return Err("the most likely traffic mix was not found within the budget".into()),
+        Least::Bounded(_) => return Err("the most likely traffic mix was not found within the budget".into()),
         Least::Attained(..) if least.cost() == 0.0 => return Err("the overflow is not rare: its exponent is 0".into()),
         Least::Attained(_, tilt) => (tilt, least.cost()),
     };

@@ -105,7 +105,7 @@ proptest! {
         let mut places: Vec<Place> = picks[..1 + usize::from(joint)].iter().map(|pick| pick.get(&theory.layout.hops).place).collect();
         places.dedup();
         let (found, truth) = (least(&theory, &places), enumerated(&theory, &places));
-        prop_assert!(!matches!(found, Least::AtLeast(_)) && same(found.cost(), truth), "{found:?} against {truth}");
+        prop_assert!(!matches!(found, Least::Bounded(_)) && same(found.cost(), truth), "{found:?} against {truth}");
     }
 
     /// This uses only the flows and the rate functions, so it checks the linear programs too.
@@ -142,7 +142,7 @@ proptest! {
         let (mut least_true, mut least_fictional) = (f64::INFINITY, f64::INFINITY);
         for hop in &theory.layout.hops {
             let (found, fictional) = (least(&theory, &[hop.place]), theory.fictional(&[vec![hop.place]]).unwrap());
-            prop_assert!(!matches!(found, Least::AtLeast(_)));
+            prop_assert!(!matches!(found, Least::Bounded(_)));
             prop_assert!(fictional <= found.cost() || same(fictional, found.cost()));
             (least_true, least_fictional) = (least_true.min(found.cost()), least_fictional.min(fictional));
         }

@@ -18,7 +18,7 @@ use crate::{Halt, Horizon, Outcome, Profile, Replication, Simulator, Streams};
 
 /// A tuning run ends when its weights are worth this many equal ones, or fails when it has spent its events.
 const EFFECTIVE_SAMPLES: f64 = 150.0;
-const TUNING_EVENTS: u64 = 20_000_000;
+const TUNING_EVENTS: f64 = 2e7;
 const LEAST_TUNING_SAMPLES: u64 = 2_000;
 /// Tuning fails if any of its samples needs a longer lead. The run itself allows 64 times as much, so that with
 /// coupling times' geometric tail no sample reaches the limit.
@@ -133,7 +133,13 @@ impl Mixture {
         let mut credits = vec![0.0; self.components.len()];
         let (mut samples, mut hits, mut total, mut norm) = (0, 0.0, 0.0, 0.0f64);
         let trusted = |total: f64, norm: f64| total > norm * EFFECTIVE_SAMPLES.sqrt();
-        while (samples < LEAST_TUNING_SAMPLES || !trusted(total, norm)) && run.events() < TUNING_EVENTS {
+        // A run that is on course to be trusted may take up to four times as long.
+        let allowed = |total: f64, norm: f64| {
+            let progress = if total > 0.0 { (total / norm).powi(2) / EFFECTIVE_SAMPLES } else { 0.0 };
+            TUNING_EVENTS * (4.0 * progress).clamp(1.0, 4.0)
+        };
+        while (samples < LEAST_TUNING_SAMPLES || !trusted(total, norm)) && (run.events() as f64) < allowed(total, norm)
+        {
             let (score, settled) = run.sample(TUNING_LEAD);
             samples += 1;
             if !settled {
