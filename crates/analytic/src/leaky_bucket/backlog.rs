@@ -154,7 +154,7 @@ impl Backlog {
                 let grown = landings.0.iter().map(|by_jump| by_jump[1..].iter().zip(&growth).map(|(p, z)| p * z).sum());
                 gate.visits_after(&grown.collect::<Vec<f64>>())
             };
-            theta > 1.0 || !Pencil::of_matrix(landings.iter().map(row).collect()).is_subcritical()
+            theta > 1.0 || !Pencil::of_matrix(landings.iter().map(row).collect()).converges()
         };
         match bisect_upwards(0.0, SLOWEST_DECAY, diverges) {
             Some(theta) if theta <= SLOWEST_DECAY => {

@@ -66,8 +66,8 @@ impl Pencil {
         true
     }
 
-    /// Whether diag(scale)^-1 matrix has a Perron root below 1.
-    pub(super) fn is_subcritical(mut self) -> bool {
+    /// Whether the powers of diag(scale)^-1 matrix sum, which takes a Perron root below 1.
+    pub(super) fn converges(mut self) -> bool {
         self.reduce() && self.pivot(self.left[0]) > 0.0
     }
 
@@ -92,7 +92,7 @@ pub(super) fn root(source: &Modulation, period: u64) -> Result<f64, String> {
     if !can_outrun(source, period) {
         return Ok(f64::INFINITY);
     }
-    let theta = bisect_upwards(0.0, 0.01, |theta| !Pencil::of_source(source, period, theta).is_subcritical());
+    let theta = bisect_upwards(0.0, 0.01, |theta| !Pencil::of_source(source, period, theta).converges());
     let in_range = |theta: &f64| {
         let logs = source.batches.iter().map(|batch| theta / period as f64 - batch.log_mgf(theta * (1.0 - 1e-9)));
         logs.fold(*theta, |most, log| most.max(log.abs())) < 700.0
