@@ -22,6 +22,10 @@ use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams};
 
 /// The plain path's events from one calm inspection to the next.
 const EVENTS_BETWEEN: f64 = 2.0;
+/// Copies that cost more than this many times the plain path would mostly repeat its noise.
+const COPY_EFFORT: f64 = 5.0;
+/// The inspections that measure the cost of a copy.
+const TUNING_INSPECTIONS: f64 = 500.0;
 /// The runs of the source that find out in which states the bucket rests.
 const TUNING_RUNS: usize = 20_000;
 /// A state with less than this share of the most frequent one's rest is reached under the tilt instead.
@@ -88,13 +92,25 @@ impl<'a> Rare<'a> {
         let common = common_states(&model, streams)?;
         let plain = model.profile(vec![Measure::Share]);
         let inspection = (plain.event_rate / EVENTS_BETWEEN / (1.0 - system.token_load()).sqrt()).min(1.0);
-        let event_rate = plain.event_rate + inspection * (1.0 + deficit_level.min(10 * queue_level) as f64 / 10.0);
         // The plain path need not leave a state that holds nearly all slots and cells: the copies do.
         let Modulation { shares, batches, .. } = &model.modulation;
         let load = model.modulation.load();
         let slowest_time = model.slowest_time(|j| shares[j] * (batches[j].mean() / load).min(1.0) < 1.0 - 1e-5);
-        let profile = Profile { method: "importance_sampling", event_rate, slowest_time, ..plain };
-        Some(Self { model, metric, deficit_level, queue_level, ways, common, inspection, profile })
+        let profile = Profile { method: "importance_sampling", slowest_time, ..plain };
+        Self { model, metric, deficit_level, queue_level, ways, common, inspection, profile }.balanced(streams)
+    }
+
+    /// Thins the inspections where a trial shows that the copies would take nearly all of the work.
+    fn balanced(mut self, streams: &Streams) -> Option<Self> {
+        let span = (TUNING_INSPECTIONS / self.inspection).ceil();
+        let mut trial = self.start(streams);
+        trial.advance(span).ok()?;
+        let (rate, plain_rate) = (trial.take().events as f64 / span, self.profile.event_rate);
+        drop(trial);
+        let thinning = (COPY_EFFORT * plain_rate / rate).min(1.0);
+        self.inspection *= thinning;
+        self.profile.event_rate += thinning * rate;
+        Some(self)
     }
 
     fn is_calm(&self, way: Way, bucket: &Bucket, state: usize) -> bool {
