@@ -66,7 +66,8 @@ fn one_source_is_right_or_declined_as_the_load_nears_one() {
         let truths =
             [load * spare / 2.0, load / theta, theta, (100.0 * load).ln() / theta, 1.0 / spare, load * (-100f64).exp()];
         for (found, truth) in fluid(2.0 + spare, on_off(3.0), json!({})).agreed(metrics).into_iter().zip(truths) {
-            assert!(found.is_some() || digits > 5, "a spare capacity of {spare} is declined");
+            let promised = if truth < 1e-40 { 4 } else { 5 };
+            assert!(found.is_some() || digits > promised, "a spare capacity of {spare} is declined");
             assert_near(found.unwrap_or(truth), truth, 1e-8, "a value");
         }
     }

@@ -72,7 +72,7 @@ pub(super) fn solve<'a>(system: &'a System, measures: &[Measure]) -> Result<Slab
     if !total.is_normal() || escape < 1e-280 {
         return Err(OUT_OF_RANGE.into());
     }
-    Ok(Slabs { shares, total, growth, least_exponent: 8.0 - escape.ln(), underflow })
+    Ok(Slabs { shares, total, growth, least_exponent: 3.0 - escape.ln(), underflow })
 }
 
 /// The mean time in a phase. One that is never left is the whole steady state, so any time will do.
@@ -169,10 +169,10 @@ impl Solution for Slabs<'_> {
             }
         };
         // A relative error in a decay rate is multiplied by the exponent. Near full load, a value as small as one over
-        // the growth has none. The factors leave room over the worst errors found against 400-digit solutions.
+        // the growth has none. Each of the thirty or so lower rungs may add a rounding error to that rate.
         let exponent = if part == Part::Height { 0.0 } else { -(value / unit * self.growth).clamp(1e-300, 1.0).ln() };
         let relative =
-            if resolved { 2e-12 + 6.0 * f64::EPSILON * self.growth * (self.least_exponent + exponent) } else { 1e3 };
+            if resolved { 2e-12 + 32.0 * f64::EPSILON * self.growth * (self.least_exponent + exponent) } else { 1e3 };
         Estimate { value, error: value * relative + self.underflow * unit.max(1.0) }
     }
 }
