@@ -36,7 +36,9 @@ impl Source {
         let note = (!quoted && !key.is_empty()).then(|| Level::NOTE.message(format!("at {key}")));
         let group = group.elements(note).element(Level::HELP.message(&problem.remedy));
         let rendered = Renderer::plain().render(&[group]);
-        ScenarioError(rendered.strip_prefix("error: ").unwrap_or(&rendered).to_owned())
+        // Keys and values are quoted in the message, and must not be able to drive the terminal.
+        let harmless = |c: char| if c.is_control() && c != '\n' { char::REPLACEMENT_CHARACTER } else { c };
+        ScenarioError(rendered.strip_prefix("error: ").unwrap_or(&rendered).chars().map(harmless).collect())
     }
 }
 

@@ -16,6 +16,7 @@
 pub mod access;
 pub mod buffer;
 pub mod chain;
+pub mod design;
 pub mod distribution;
 pub mod fluid;
 pub mod gps_network;
@@ -24,6 +25,7 @@ pub mod queue;
 
 mod check;
 mod document;
+mod draft;
 mod error;
 mod expected;
 mod guide;

@@ -4,6 +4,10 @@ use crate::document::{Node, Origin, parse_toml_value, same_keyword, split_path};
 use crate::problem::Problem;
 use crate::sweep::Sweep;
 
+/// The scenario's own keys, beside `model`.
+const SETTABLE: [&str; 4] = ["title", "metrics", "run", "design"];
+const FIXED: [&str; 4] = ["sweep", "cases", "expected", "format"];
+
 /// One value put in place of the file's, as by `--set PATH=VALUE`.
 #[derive(Debug, Clone)]
 pub struct Override {
@@ -21,23 +25,27 @@ impl Override {
         &self.value.origin
     }
 
-    /// A path starts inside the model, unless it starts with one of the scenario's own keys.
+    /// The path inside the model, unless it starts with another of the scenario's own keys.
+    pub(crate) fn model_path(&self, root: &Node) -> Option<Vec<String>> {
+        let path = split_path(&self.path).ok()?;
+        let names_model = |name: &str| root.child("model").is_some_and(|model| model.child(name).is_some());
+        match &path[..] {
+            [first, name, inside @ ..] if same_keyword(first, "model") && names_model(name) => Some(inside.to_vec()),
+            [first, ..] if SETTABLE.iter().chain(&FIXED).any(|key| same_keyword(first, key)) => None,
+            _ => Some(path),
+        }
+    }
+
     pub(crate) fn apply(&self, root: &mut Node, sweep: &mut Sweep) -> Result<(), Problem> {
         let path = split_path(&self.path)?;
-        let starts_with = |key: &str| same_keyword(&path[0], key);
-        if ["title", "metrics", "run", "design"].into_iter().any(starts_with) {
-            return root.set(&path, self.value.clone());
-        }
-        if ["sweep", "cases", "expected", "format"].into_iter().any(starts_with) {
-            return Err(Problem::new(format!("`{}` cannot be set by a flag", path[0]), "change it in the scenario"));
-        }
-        let inside = match &path[..] {
-            [_, name, inside @ ..]
-                if starts_with("model") && root.child("model").is_some_and(|model| model.child(name).is_some()) =>
-            {
-                inside
+        let Some(inside) = &self.model_path(root) else {
+            if FIXED.iter().any(|key| same_keyword(&path[0], key)) {
+                return Err(Problem::new(
+                    format!("`{}` cannot be set by a flag", path[0]),
+                    "change it in the scenario",
+                ));
             }
-            _ => &path,
+            return root.set(&path, self.value.clone());
         };
         sweep.fix(inside);
         if let Some(outer) = sweep.enclosing(inside) {

@@ -12,7 +12,7 @@ use crate::document::Node;
 use crate::expected::Expected;
 use crate::problem::{At, Problem};
 use crate::settings::RunSettings;
-use crate::sweep::Steps;
+use crate::sweep::SweptValues;
 use crate::system::Unchecked;
 
 /// The newest version of the scenario format.
@@ -43,22 +43,16 @@ pub(crate) struct Header {
     #[serde(rename = "cases")]
     #[schemars(with = "Option<Vec<BTreeMap<String, Json>>>")]
     _cases: Option<IgnoredAny>,
+    /// What `fluxq design` looks for. Other commands use the model as it is written.
+    #[serde(rename = "design")]
+    #[schemars(with = "Option<crate::design::Written>")]
+    _design: Option<IgnoredAny>,
     /// Recorded values for `validate` to check.
     #[serde(default)]
     pub(crate) expected: Vec<Expected>,
     /// Where an editor finds this schema.
     #[serde(rename = "$schema")]
     _schema: Option<String>,
-}
-
-/// A list, a range, or the rest of a dotted path.
-#[derive(JsonSchema)]
-#[serde(untagged)]
-#[expect(dead_code, reason = "it only describes the schema")]
-enum SweptValues {
-    List(Vec<Json>),
-    Range(Steps),
-    Deeper(BTreeMap<String, SweptValues>),
 }
 
 impl Header {

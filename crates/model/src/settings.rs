@@ -92,6 +92,20 @@ impl RunSettings {
         self.replications.is_some() && self.length.is_some()
     }
 
+    /// The same settings for a quick look: no finer than `precision`, and on a tenth of the budget.
+    pub fn coarsened(&self, precision: f64) -> Self {
+        Self {
+            precision: Some(self.precision().max(precision)),
+            max_events: Some(self.max_events() / 10),
+            ..self.clone()
+        }
+    }
+
+    /// The same settings with another seed.
+    pub fn reseeded(&self, seed: u64) -> Self {
+        Self { seed, ..self.clone() }
+    }
+
     /// Checks the section and fills in the defaults that apply. Returns a warning for keys that cannot take effect.
     pub(crate) fn check(&mut self) -> Result<Option<String>, Problem> {
         let cause = || format!("`confidence` is {}, but must lie from 0.5 to 0.999999", shown(self.confidence));

@@ -19,10 +19,27 @@ pub(crate) struct Assignment {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Steps {
-    from: f64,
-    to: f64,
+    pub(crate) from: f64,
+    pub(crate) to: f64,
     /// The default is 1.
-    step: Option<f64>,
+    pub(crate) step: Option<f64>,
+}
+
+impl Steps {
+    /// Whether a table is a range, rather than a further step of a dotted path.
+    pub(crate) fn are_in(node: &Node) -> bool {
+        ["from", "to", "step"].iter().any(|key| node.child(key).is_some_and(|bound| bound.number().is_some()))
+    }
+}
+
+/// A list, a range, or the rest of a dotted path.
+#[derive(JsonSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it only describes the schema")]
+pub(crate) enum SweptValues {
+    List(Vec<serde_json::Value>),
+    Range(Steps),
+    Deeper(std::collections::BTreeMap<String, SweptValues>),
 }
 
 #[derive(Debug, Clone)]
@@ -75,8 +92,16 @@ impl Sweep {
 
     /// A varied path that holds `path`, and so would replace a value put there.
     pub(crate) fn enclosing(&self, path: &[String]) -> Option<String> {
-        let varied = self.axes.iter().map(|axis| &axis.path).chain(self.cases.iter().flatten().map(|set| &set.path));
-        varied.into_iter().find(|outer| lies_within(path, outer)).map(|outer| outer.join("."))
+        self.paths().find(|outer| lies_within(path, outer)).map(|outer| outer.join("."))
+    }
+
+    /// Whether a value at `path` would replace a varied one.
+    pub(crate) fn overlaps(&self, path: &[String]) -> bool {
+        self.paths().any(|inner| lies_within(inner, path))
+    }
+
+    fn paths(&self) -> impl Iterator<Item = &Vec<String>> {
+        self.axes.iter().map(|axis| &axis.path).chain(self.cases.iter().flatten().map(|set| &set.path))
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -113,7 +138,7 @@ impl Sweep {
     }
 }
 
-fn lies_within(inner: &[String], outer: &[String]) -> bool {
+pub(crate) fn lies_within(inner: &[String], outer: &[String]) -> bool {
     inner.len() >= outer.len() && inner.iter().zip(outer).all(|(a, b)| same_keyword(a, b))
 }
 
@@ -123,18 +148,15 @@ fn overridden(later: &[String], earlier: &[String]) -> Problem {
 }
 
 fn read_axes(node: &Node, path: &[String], axes: &mut Vec<Axis>) -> Result<(), Problem> {
-    let is_bound = |key: &&str| node.child(key).is_some_and(|bound| bound.number().is_some());
     let values = match &node.value {
         Value::List(values) if values.is_empty() => {
             return Err(Problem::new("there are no values to sweep", "list at least one"));
         }
         Value::List(values) => values.clone(),
-        Value::Table { .. } if !path.is_empty() && ["from", "to", "step"].iter().any(is_bound) => {
+        Value::Table { .. } if !path.is_empty() && Steps::are_in(node) => {
             let Steps { from, to, step } = node.read()?;
-            let number =
-                |x: f64| if x.fract() == 0.0 && x.abs() < 1e15 { Value::Whole(x as i128) } else { Value::Real(x) };
             let values = grid(from, to, step.unwrap_or(1.0), POINTS)?;
-            values.into_iter().map(|x| Node { value: number(x), origin: node.origin.clone() }).collect()
+            values.into_iter().map(|x| Node { value: Value::from_number(x), origin: node.origin.clone() }).collect()
         }
         Value::Table { entries, .. } if path.is_empty() || !entries.is_empty() => {
             return (entries.iter()).try_for_each(|(key, inner)| {

@@ -3,6 +3,7 @@
 //! This crate is a part of `fluxq`, and its interface may change in any release.
 
 mod checks;
+mod design;
 mod grid;
 mod numbers;
 mod table;

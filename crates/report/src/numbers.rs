@@ -12,7 +12,7 @@ pub(crate) fn with_interval(mean: f64, low: f64, high: f64) -> [String; 3] {
     if half_width == 0.0 || !half_width.is_finite() {
         return [mean, low, high].map(|value| significant(value, if half_width == 0.0 { 7 } else { 3 }));
     }
-    let size = mean.abs().max(half_width);
+    let size = if mean.abs() > half_width { mean.abs() } else { low.abs().max(high.abs()) };
     let magnitude = size.log10().floor() as i32;
     let place = (half_width.log10().floor() as i32 - 1).max(magnitude - 9);
     let unit = 10f64.powi(place);

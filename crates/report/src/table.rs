@@ -12,8 +12,9 @@ pub(crate) fn render(results: &Results) -> String {
 }
 
 fn block(results: &Results, point: &PointResult) -> String {
-    let parameters: Vec<String> = point.parameters.iter().map(|(path, value)| format!("{path} = {value}")).collect();
-    let heading = if parameters.is_empty() { String::new() } else { printable(&parameters.join(", ")) + "\n" };
+    let heading =
+        if point.parameters.is_empty() { String::new() } else { printable(&parameters_line(&point.parameters)) + "\n" };
+    let heading = heading + &crate::design::summary(point);
     if let Some(unstable) = point.warnings.iter().find(|warning| warning.starts_with("unstable")) {
         return format!("{heading}{}\n", printable(unstable));
     }
@@ -27,6 +28,13 @@ fn block(results: &Results, point: &PointResult) -> String {
     };
     let header: Vec<String> = header.iter().map(|&name| name.to_owned()).collect();
     format!("{heading}{}{}", aligned(&header, &rows), footer(results, point))
+}
+
+pub(crate) fn parameters_line<'a>(parameters: impl IntoIterator<Item = (&'a String, &'a serde_json::Value)>) -> String {
+    let shown = |value: &serde_json::Value| {
+        value.as_f64().filter(|_| value.is_f64()).map_or(value.to_string(), |number| significant(number, 7))
+    };
+    parameters.into_iter().map(|(path, value)| format!("{path} = {}", shown(value))).collect::<Vec<_>>().join(", ")
 }
 
 fn simulated_lines(row: &Row) -> Vec<Vec<String>> {

@@ -8,16 +8,16 @@ use crate::result::Stop;
 use crate::series::Series;
 use crate::simulation::Simulation;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Cautions {
     pub(crate) warnings: Vec<String>,
-    /// The run may be biased by more than its intervals show, so it can neither confirm nor refute theory.
-    pub(crate) unreliable: bool,
+    /// By metric: it may be biased by more than its interval shows, so it can neither confirm nor refute theory.
+    pub(crate) unreliable: Vec<bool>,
 }
 
 /// Examines a finished simulation. `estimates` and `names` have one entry for each metric.
 pub(crate) fn examine(simulation: &Simulation, estimates: &[Option<Estimate>], names: &[String]) -> Cautions {
-    let mut cautions = Cautions::default();
+    let mut cautions = Cautions { warnings: Vec::new(), unreliable: vec![false; names.len()] };
     if simulation.plain.replications > 0 && simulation.plain.profile().random {
         cautions.check_window(simulation);
         let finest = estimates.iter().flatten().map(Estimate::relative_half_width).fold(1.0, f64::min);
@@ -33,18 +33,23 @@ impl Cautions {
         if *replications == 1 {
             self.warnings.push("one replication gives no interval: raise --replications".into());
         }
-        if simulation.plain.profile().horizon != Horizon::SteadyState {
-            return;
-        }
         let about = |span: f64| shown(format!("{span:.1e}").parse().unwrap_or(span));
         // Where the user has chosen the window, the verdict stays a plain test of it.
-        if settings.warmup.is_none() && (!timing.settled || window.warmup < 0.4 * timing.warmup) {
-            self.unreliable = true;
+        for (metric, unreliable) in self.unreliable.iter_mut().enumerate() {
+            let (series, _) = simulation.source(metric);
+            let chosen_by_user = settings.warmup.is_some() && std::ptr::eq(series, &simulation.plain);
+            *unreliable =
+                !chosen_by_user && (!series.timing.settled || series.window.warmup < 0.4 * series.timing.warmup);
+        }
+        if self.unreliable.contains(&true) {
             let remedy = if settings.is_fixed() { "set --warmup and a longer --length" } else { "raise --max-events" };
             self.warnings.push(format!(
                 "the run is too short for this model, which had not settled when the budget ran out; \
                  it may be slow or unstable, and the estimates may be biased: {remedy}"
             ));
+            return;
+        }
+        if simulation.plain.profile().horizon != Horizon::SteadyState {
             return;
         }
         // What is left of the start is spread over the length, and matters if it is not far below the standard error.
@@ -80,7 +85,7 @@ impl Cautions {
         if unseen <= (finest_precision / 2.0).max(1e-3) {
             return;
         }
-        self.unreliable = true;
+        self.unreliable.fill(true);
         let fault = if wild { "an infinite variance" } else { "a very long tail" };
         let remedy = match law {
             Distribution::Pareto { fold_above: Some(_), .. } => "lower `fold_above`, or raise --length",

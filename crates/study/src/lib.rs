@@ -6,6 +6,7 @@
 //! This crate is a part of `fluxq`, and its interface may change in any release.
 
 mod cautions;
+mod design;
 mod monitor;
 mod path;
 mod pilot;
@@ -18,9 +19,13 @@ mod study;
 mod validation;
 mod verdict;
 
+pub use design::{DesignError, design};
 pub use fluxq_engine::{Field, Halt};
 pub use monitor::{Monitor, Unwatched};
 pub use path::path;
-pub use result::{Declined, Difference, Kind, PointResult, Results, Row, Simulated, Stop, Theory, Verdict};
+pub use result::{
+    Choice, ConstraintResult, Declined, DesignResult, Difference, Kind, PointResult, Results, Row, RunnerUp, Simulated,
+    Stop, Theory, Verdict,
+};
 pub use study::{run, solve};
 pub use validation::{Check, validate};

@@ -6,7 +6,7 @@ use fluxq_model::shown;
 use crate::pilot::Timing;
 
 /// A first round this large estimates the variance so well that stopping on it costs almost no coverage.
-pub(crate) const FIRST_ROUND: u64 = 64;
+const FIRST_ROUND: u64 = 64;
 /// A tight budget gives up replications down to this many before it shortens them further.
 const FEWEST: u64 = 16;
 /// A replication this many correlation times long has a nearly normal mean.
@@ -48,7 +48,12 @@ pub(crate) fn plan(profile: &Profile, timing: &Timing, given: Given, budget: u64
     let mut length = given.length.unwrap_or(wanted);
     // Shorter replications are better than fewer, until the warm-up would take half of each.
     let shortest = given.length.unwrap_or(warmup.max(timing.correlation));
-    let replications = count((warmup + shortest) * timing.event_rate);
+    let mut replications = count((warmup + shortest) * timing.event_rate);
+    // Where a first round is costly, half of one may already be precise enough.
+    if given.replications.is_none() && replications as f64 * (warmup + length) * timing.event_rate > budget as f64 / 2.0
+    {
+        replications = replications.min(FIRST_ROUND / 2);
+    }
     if given.length.is_none() {
         let room = 0.9 * budget as f64 / (replications as f64 * timing.event_rate);
         warmup = given.warmup.unwrap_or(warmup.min(room / 2.0));

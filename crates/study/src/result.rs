@@ -37,6 +37,67 @@ pub struct PointResult {
     pub stopped: Option<Stop>,
     pub warnings: Vec<String>,
     pub rows: Vec<Row>,
+    /// How `fluxq design` chose this point. Its rows are then the independent confirmation.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub design: Option<DesignResult>,
+    /// The next best feasible choices of a design, the best first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub runners_up: Option<Vec<RunnerUp>>,
+}
+
+/// What the search knew of the point that it chose.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DesignResult {
+    /// If not, the point is the nearest miss.
+    pub feasible: bool,
+    pub maximize: bool,
+    pub objective: String,
+    #[serde(with = "extended::optional")]
+    pub value: Option<f64>,
+    /// Behind the objective's value; absent if the objective is a parameter.
+    pub method: Option<String>,
+    pub constraints: Vec<ConstraintResult>,
+    /// The choices tried.
+    pub evaluations: u64,
+    /// The varied parameters.
+    pub variables: Vec<String>,
+    /// The choices tried, in rising order, or an even sample of them if there were very many.
+    pub tried: Vec<Choice>,
+}
+
+/// One choice of a design's variables.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Choice {
+    /// One for each variable.
+    pub values: Vec<f64>,
+    pub feasible: bool,
+    #[serde(with = "extended::optional")]
+    pub objective: Option<f64>,
+}
+
+/// One constraint at the chosen point.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ConstraintResult {
+    pub constraint: String,
+    /// What the search held against the bound: a value from theory, or the worse end of an interval.
+    #[serde(with = "extended::optional")]
+    pub value: Option<f64>,
+    pub method: Option<String>,
+    pub holds: bool,
+    /// Whether an independent simulation, and exact theory, bear out that the constraint holds.
+    pub confirmation: Option<Verdict>,
+}
+
+/// A feasible choice that was not the best.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RunnerUp {
+    pub parameters: IndexMap<String, Json>,
+    #[serde(with = "extended")]
+    pub objective: f64,
 }
 
 /// Why a simulation ended.
@@ -145,9 +206,16 @@ impl Results {
         Self { format: FORMAT, version: env!("CARGO_PKG_VERSION").to_owned(), scenario, points }
     }
 
-    /// Whether any row's verdict is `disagree`.
+    /// Whether any row's verdict, or any confirmation of a design, is `disagree`.
     pub fn has_disagreement(&self) -> bool {
-        self.points.iter().flat_map(|point| &point.rows).any(|row| row.verdict == Some(Verdict::Disagree))
+        let mut constraints = self.points.iter().flat_map(|point| &point.design).flat_map(|design| &design.constraints);
+        constraints.any(|constraint| constraint.confirmation == Some(Verdict::Disagree))
+            || self.points.iter().flat_map(|point| &point.rows).any(|row| row.verdict == Some(Verdict::Disagree))
+    }
+
+    /// Whether a design found nothing feasible at some point.
+    pub fn has_infeasible_design(&self) -> bool {
+        self.points.iter().flat_map(|point| &point.design).any(|design| !design.feasible)
     }
 
     pub fn title(&self) -> Option<&str> {
@@ -198,6 +266,18 @@ pub(crate) mod extended {
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
     use serde_json::Value as Json;
+
+    pub(crate) mod optional {
+        use super::*;
+
+        pub(crate) fn serialize<S: Serializer>(number: &Option<f64>, serializer: S) -> Result<S::Ok, S::Error> {
+            number.map(to_json).serialize(serializer)
+        }
+
+        pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
+            Option::<Json>::deserialize(deserializer)?.map(super::deserialize).transpose().map_err(D::Error::custom)
+        }
+    }
 
     pub(crate) fn to_json(number: f64) -> Json {
         if number.is_finite() { number.into() } else { number.to_string().into() }

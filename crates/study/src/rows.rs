@@ -1,7 +1,7 @@
 //! Puts theory and simulation side by side.
 
 use fluxq_analytic::{self as analytic, Answer};
-use fluxq_model::{Point, Scenario};
+use fluxq_model::Point;
 use fluxq_stats::{Estimate, Evidence};
 
 use crate::cautions::examine;
@@ -16,8 +16,8 @@ pub(crate) struct Judged {
 }
 
 /// The point with theory alone. An unstable point has no answers.
-pub(crate) fn solved(scenario: &Scenario, point: &Point, answers: &[Answer]) -> PointResult {
-    let mut warnings = [&scenario.warnings[..], &point.warnings].concat();
+pub(crate) fn solved(general_warnings: &[String], point: &Point, answers: &[Answer]) -> PointResult {
+    let mut warnings = [general_warnings, &point.warnings].concat();
     warnings.extend(point.model.as_ref().err().map(ToString::to_string));
     let mut rows: Vec<Row> =
         point.metrics.iter().map(|metric| Row { metric: metric.clone(), ..Row::default() }).collect();
@@ -43,11 +43,7 @@ pub(crate) fn solved(scenario: &Scenario, point: &Point, answers: &[Answer]) -> 
 
 /// Adds a finished simulation to a solved point. Each verdict is a test at `level`.
 pub(crate) fn judged(mut result: PointResult, simulation: &Simulation, level: f64) -> Judged {
-    let estimates_at = |alpha: f64| -> Vec<Option<Estimate>> {
-        let sources = (0..result.rows.len()).map(|metric| simulation.source(metric));
-        sources.map(|(series, position)| series.estimate(position, alpha)).collect()
-    };
-    let (estimates, mut strict) = (estimates_at(simulation.alpha()), estimates_at(level));
+    let (estimates, mut strict) = (simulation.estimates(simulation.alpha()), simulation.estimates(level));
     let names: Vec<String> = result.rows.iter().map(|row| row.metric.clone()).collect();
     let cautions = examine(simulation, &estimates, &names);
     for (metric, row) in result.rows.iter_mut().enumerate() {
@@ -60,7 +56,7 @@ pub(crate) fn judged(mut result: PointResult, simulation: &Simulation, level: f6
         let Estimate { mean, low, high, evidence, .. } = estimate;
         row.simulated = Some(Simulated { mean, low, high, method: series.profile().method.into() });
         // Whether the data suffice is judged once, on the interval shown.
-        tested.evidence = if cautions.unreliable { Evidence::Few } else { evidence };
+        tested.evidence = if cautions.unreliable[metric] { Evidence::Few } else { evidence };
         let verdict = match row.exact() {
             Some(exact) => Some(judge(tested, exact, 0.0)),
             None => {

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use fluxq_analytic::{Answer, guide};
 use fluxq_engine::{Halt, Horizon, Streams, Window, rare_simulator, simulator};
 use fluxq_model::{Method, Model, RunSettings};
-use fluxq_stats::{Evidence, Measure};
+use fluxq_stats::{Estimate, Evidence, Measure};
 
 use crate::monitor::Monitor;
 use crate::pilot::pilot;
@@ -37,6 +37,7 @@ pub(crate) struct Simulation<'a> {
     pub(crate) plain: Series<'a>,
     /// The metrics that have an estimator of their own.
     pub(crate) rare: Vec<(usize, Series<'a>)>,
+    root: Streams,
     first_round: u64,
     /// Events of pilot runs and of rounds that were started over.
     discarded: u64,
@@ -48,6 +49,7 @@ impl<'a> Simulation<'a> {
     pub(crate) fn prepare(
         subject: &'a Subject,
         settings: &'a RunSettings,
+        root: Streams,
         monitor: &'a dyn Monitor,
     ) -> Result<Self, Halt> {
         let simulator = simulator(subject.model)?;
@@ -61,7 +63,6 @@ impl<'a> Simulation<'a> {
             Some(span) if given.warmup.is_some() => (0.1 * span * profile.event_rate).clamp(2e5, 2.5e7) as u64,
             _ => settings.max_events() / 4,
         };
-        let root = Streams::from_seed(settings.seed);
         let timing = pilot(&*simulator, &root.named("pilot"), pilot_budget)?;
         let planned = plan(profile, &timing, given, settings.max_events().saturating_sub(timing.events));
         let expected = match profile.horizon {
@@ -78,6 +79,7 @@ impl<'a> Simulation<'a> {
             settings,
             plain: Series::new(simulator, root.named("replications"), timing, planned.window),
             rare: Vec::new(),
+            root,
             first_round: planned.replications,
             discarded: timing.events,
             progress: Progress { monitor, expected: expected.max(1.0) as u64, done: AtomicU64::new(0) },
@@ -109,6 +111,12 @@ impl<'a> Simulation<'a> {
     /// The series that estimates `metric`, and the metric's position in it.
     pub(crate) fn source(&self, metric: usize) -> (&Series<'a>, usize) {
         self.rare.iter().find(|(rare, _)| *rare == metric).map_or((&self.plain, metric), |(_, series)| (series, 0))
+    }
+
+    /// Each metric's estimate, with an interval that misses with probability `alpha`.
+    pub(crate) fn estimates(&self, alpha: f64) -> Vec<Option<Estimate>> {
+        let sources = (0..self.plain.samples.len()).map(|metric| self.source(metric));
+        sources.map(|(series, position)| series.estimate(position, alpha)).collect()
     }
 
     pub(crate) fn events(&self) -> u64 {
@@ -164,7 +172,7 @@ impl<'a> Simulation<'a> {
             if settings.is_fixed() { self.plain.events } else { self.events_left() / candidates.len().max(1) as u64 };
         for metric in candidates {
             let model = self.subject.alone[metric].get_or_init(|| self.subject.model.select(&[metric]));
-            let streams = Streams::from_seed(settings.seed).named("rare");
+            let streams = self.root.named("rare");
             let Some(simulator) = rare_simulator(model, &guide(model), &streams.named("tuning")) else { continue };
             let timing = pilot(&*simulator, &streams.named("pilot"), share / 8)?;
             self.discarded += simulator.profile().tuning_events + timing.events;

@@ -1,7 +1,7 @@
 //! A scenario from end to end: theory at every point, then simulation, then verdicts.
 
 use fluxq_analytic::{Answer, Methods};
-use fluxq_engine::{Halt, Window};
+use fluxq_engine::{Halt, Streams, Window};
 use fluxq_model::{Compare, Point, Scenario, label};
 use rayon::prelude::*;
 
@@ -54,7 +54,7 @@ impl<'a> Study<'a> {
         }
         let one = |index: usize| {
             let Some(subject) = self.subject(index) else { return Ok(self.skipped(index, monitor)) };
-            let mut simulation = Simulation::prepare(&subject, &self.scenario.run, monitor)?;
+            let mut simulation = self.prepare(&subject, monitor)?;
             simulation.run()?;
             Ok(judged(self.solved(index), &simulation, level))
         };
@@ -67,7 +67,7 @@ impl<'a> Study<'a> {
         let subjects: Vec<(usize, Subject)> =
             (0..self.answers.len()).filter_map(|index| Some((index, self.subject(index)?))).collect();
         let mut stable: Vec<(usize, Simulation)> = in_order(subjects.par_iter().map(|(index, subject)| {
-            let prepared = Simulation::prepare(subject, &self.scenario.run, monitor);
+            let prepared = self.prepare(subject, monitor);
             prepared.map(|simulation| (*index, simulation)).map_err(|halt| self.placed(halt, *index))
         }))?;
         let longest =
@@ -111,12 +111,16 @@ impl<'a> Study<'a> {
         }
     }
 
+    fn prepare<'s>(&'s self, subject: &'s Subject, monitor: &'s dyn Monitor) -> Result<Simulation<'s>, Halt> {
+        Simulation::prepare(subject, &self.scenario.run, Streams::from_seed(self.scenario.run.seed), monitor)
+    }
+
     fn subject(&self, index: usize) -> Option<Subject<'_>> {
         self.scenario.points[index].model.as_ref().ok().map(|model| Subject::new(model, &self.answers[index]))
     }
 
     fn solved(&self, index: usize) -> PointResult {
-        solved(self.scenario, &self.scenario.points[index], &self.answers[index])
+        solved(&self.scenario.warnings, &self.scenario.points[index], &self.answers[index])
     }
 
     fn skipped(&self, index: usize, monitor: &dyn Monitor) -> Judged {

@@ -9,10 +9,11 @@ use fluxq_model::access::{Access, Metric};
 use fluxq_model::{Distribution, Guide, Query};
 
 use self::users::{PushScale, Users};
+use crate::buffer::Dimensions;
 use crate::buffer::gauge::Reading;
 use crate::buffer::link::{General, Link};
 use crate::buffer::markov::Markov;
-use crate::buffer::{Dimensions, overflow};
+use crate::buffer::overflow::Rare;
 use crate::{DrawnLaw, Halt, PathSink, Profile, Simulator, Streams};
 
 /// The table has five cells a user, which each replication sums over. Past this the heaps cost less.
@@ -30,9 +31,13 @@ pub(crate) fn rare_simulator<'a>(
     guide: &Guide,
     streams: &Streams,
 ) -> Option<Box<dyn Simulator + 'a>> {
+    let (scale, markov) = (PushScale::new(&query.system), markov(query));
+    let pushes = markov
+        .as_ref()
+        .map(|markov| markov.table.regimes.iter().map(|regime| scale.class(regime.state as f64)).collect());
     // The number of active users is close to a random walk, which takes step^2 events to move by a step.
-    let events_a_step = PushScale::new(&query.system).step.powi(2).max(2.0);
-    overflow::estimator(general(query), markov(query), events_a_step, guide, streams)
+    let events_a_step = scale.step.powi(2).max(1.0) as u64;
+    Rare { general: general(query), markov, pushes, events_a_step }.estimator(guide, streams)
 }
 
 pub(crate) fn path(access: &Access, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {

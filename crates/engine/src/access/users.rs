@@ -106,6 +106,10 @@ impl PushScale {
         let finest = if age_bonus.abs() < 0.01 { 1.0 } else { 0.5 };
         Self { lowest, step: ((highest - lowest) / (PUSHES / 2 - 1) as f64).max(finest), age_bonus, mean_size }
     }
+
+    pub(super) fn class(&self, active: f64) -> usize {
+        (((active - self.lowest) / self.step) as usize).min(PUSHES / 2 - 1)
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -206,10 +210,10 @@ impl Feed for Users {
 
     /// The class of activity, and whether the rate in force is the slow one, which matters under a delay.
     fn push(&self, rate: f64) -> usize {
-        let PushScale { lowest, step, age_bonus, mean_size } = self.pushes;
+        let PushScale { age_bonus, mean_size, .. } = self.pushes;
         let ages = self.sending.running.iter().map(|file| self.sending.clock - file.start);
         let aged = if age_bonus.abs() < 0.01 { 0.0 } else { ages.map(|age| age / (age + 4.0 * mean_size)).sum() };
-        let class = (self.sending.running.len() as f64 + 2.0 * age_bonus * aged - lowest) / step;
-        2 * (class as usize).min(PUSHES / 2 - 1) + usize::from(rate > self.guaranteed_rate)
+        2 * self.pushes.class(self.sending.running.len() as f64 + 2.0 * age_bonus * aged)
+            + usize::from(rate > self.guaranteed_rate)
     }
 }

@@ -8,7 +8,7 @@ use fluxq_model::buffer::drift;
 
 use super::{Piece, Regime};
 use crate::choice::Choice;
-use crate::streams::{Generator, Streams, exponential, uniform};
+use crate::streams::{Generator, Streams, exponential, offspring, uniform};
 
 /// A cell as a model describes it.
 #[derive(Debug, Clone)]
@@ -145,6 +145,19 @@ impl Walker {
     /// Starts afresh from a place. The clocks have no memory, so nothing else carries over.
     pub(crate) fn place(&mut self, cell: usize, content: f64) {
         (self.cell, self.content, self.hazard) = (cell, content, exponential(&mut self.times));
+    }
+
+    /// Gives a copy a future of its own.
+    pub(crate) fn diverge(&mut self, seeds: &mut Generator) {
+        (self.times, self.moves) = (offspring(seeds), offspring(seeds));
+        self.place(self.cell, self.content);
+    }
+
+    /// [`Walker::step`], as a piece of the path.
+    #[inline]
+    pub(crate) fn piece(&mut self, table: &Cells, most: f64) -> Piece {
+        let (regime, from) = (table.regimes[self.cell], self.content);
+        Piece { duration: self.step(table, most).0, from, to: self.content, regime }
     }
 
     /// Goes on to the next event, but for no longer than `most`. Returns the time taken.

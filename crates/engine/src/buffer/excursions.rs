@@ -35,8 +35,8 @@ pub(crate) struct Excursions {
 impl Excursions {
     /// The guide's first tilt serves up to the upper threshold, and its second beyond. `None` if the one needed is
     /// missing, or if excursions are themselves rare or come in rapid bursts.
-    pub(crate) fn new(markov: Markov, overflow: Overflow, guide: &Guide, streams: &Streams) -> Option<Self> {
-        let Markov { table: plain, first, dimensions, profile, .. } = markov;
+    pub(crate) fn new(markov: &Markov, overflow: Overflow, guide: &Guide, streams: &Streams) -> Option<Self> {
+        let (plain, &Markov { first, dimensions, .. }) = (&markov.table, markov);
         let upper = dimensions.thresholds[1];
         let (base, range) = if overflow.level > upper { (upper, 1) } else { (0.0, 0) };
         let lift = guide
@@ -56,7 +56,7 @@ impl Excursions {
         let (mut walker, mut starts) = (Walker::new(first, 0.0, streams), vec![0; above.len()]);
         for _ in 0..TUNING_EVENTS {
             let was_above = above[walker.cell];
-            walker.step(&plain, f64::MAX);
+            walker.step(plain, f64::MAX);
             starts[walker.cell] += u32::from(above[walker.cell] && !was_above);
         }
         let regeneration =
@@ -66,9 +66,18 @@ impl Excursions {
             horizon: Horizon::Independent,
             slowest_time: 0.0,
             tuning_events: TUNING_EVENTS,
-            ..profile
+            ..markov.profile.clone()
         };
-        Some(Self { tilted: plain.tilted(&lift), plain, lift, above, base, regeneration, overflow, profile })
+        Some(Self {
+            tilted: plain.tilted(&lift),
+            plain: plain.clone(),
+            lift,
+            above,
+            base,
+            regeneration,
+            overflow,
+            profile,
+        })
     }
 }
 
@@ -96,9 +105,7 @@ struct Run<'a> {
 impl Excursions {
     /// One step under the true rates, and the metric's totals in it.
     fn plain_step(&self, walker: &mut Walker) -> Tally {
-        let (regime, from) = (self.plain.regimes[walker.cell], walker.content);
-        let (duration, _) = walker.step(&self.plain, f64::MAX);
-        self.overflow.tally(&Piece { duration, from, to: walker.content, regime })
+        self.overflow.tally(&walker.piece(&self.plain, f64::MAX))
     }
 }
 

@@ -111,10 +111,12 @@ impl<F: Feed> Link<F> {
         )
     }
 
-    /// Simulates the next `span`. `seen` gets each piece of positive length, and how many times over it happened.
+    /// Simulates the next `span`, or less if the source has `most_fired` events first.
+    /// `seen` gets each piece of positive length, and how many times over it happened.
     pub(crate) fn advance(
         &mut self,
         span: f64,
+        mut most_fired: u64,
         mut seen: impl FnMut(&Piece, f64) -> Result<(), Halt>,
     ) -> Result<(), Halt> {
         let mut left = span;
@@ -154,6 +156,10 @@ impl<F: Feed> Link<F> {
             if duration == to_event {
                 self.completions += u64::from(self.feed.fire(self.in_force));
                 self.anchor = None;
+                most_fired -= 1;
+                if most_fired == 0 {
+                    return self.signal().map(drop);
+                }
             } else if duration == to_signal {
                 (_, self.in_force) = self.signals.pop_front().expect("a signal was due");
             }
@@ -228,7 +234,7 @@ impl<F: Feed> Link<F> {
             ])
         };
         let (mut time, mut state, mut switches) = (0.0, 0, 0);
-        self.advance(length, |piece, _| {
+        self.advance(length, u64::MAX, |piece, _| {
             switches =
                 if std::mem::replace(&mut state, piece.regime.state) == piece.regime.state { switches + 1 } else { 0 };
             if switches > MOST_LISTED_SWITCHES {
@@ -283,7 +289,7 @@ impl<'a, F: Feed> Run<'a, F> {
 impl<F: Feed> Replication for Run<'_, F> {
     fn advance(&mut self, span: f64) -> Result<(), Halt> {
         let Self { link, gauge, last } = self;
-        link.advance(span, |piece, times| {
+        link.advance(span, u64::MAX, |piece, times| {
             let (empty, congested) = (piece.regime.held_at == Some(0.0), piece.regime.congested);
             let (was_empty, was_congested) = std::mem::replace(last, (empty, congested));
             gauge.totals.drains += if empty && !was_empty { times } else { 0.0 };

@@ -1,9 +1,12 @@
 //! The rare events of a buffer, and the choice of an estimator for them.
 
+use std::sync::Arc;
+
 use fluxq_model::Guide;
 use fluxq_model::buffer::BufferMetric;
 use fluxq_stats::Tally;
 
+use super::cells::{Cells, Walker};
 use super::excursions::Excursions;
 use super::gauge::{Reading, tail_level};
 use super::levels::time_above;
@@ -48,32 +51,91 @@ impl Overflow {
     }
 }
 
-/// Importance sampling if the model has a table of cells and the guide a tilt that serves, and splitting otherwise.
-/// `events_a_step` is how long the feed takes to move from one class of push to the next.
-pub(crate) fn estimator<'a, F: Feed + 'a>(
-    general: General<F>,
-    markov: Option<Markov>,
-    events_a_step: f64,
-    guide: &Guide,
-    streams: &Streams,
-) -> Option<Box<dyn Simulator + 'a>> {
-    let (dimensions, measure) = (general.link.dimensions, general.profile.measures[0]);
-    let overflow = Overflow::of(general.readings[0], &dimensions)?;
-    if let Some(sampler) = markov.and_then(|markov| Excursions::new(markov, overflow, guide, streams)) {
-        return Some(Box::new(sampler));
+/// A model to estimate one rare metric of.
+pub(crate) struct Rare<F: Feed> {
+    pub(crate) general: General<F>,
+    /// The same model as a table of cells, if it has one.
+    pub(crate) markov: Option<Markov>,
+    /// Each cell's class of push, if the table is to serve for splitting too. A copy of its state costs nothing, but it
+    /// cannot jump over oscillations one step at a time.
+    pub(crate) pushes: Option<Vec<usize>>,
+    /// The events that it takes to move from one class of push to the next.
+    pub(crate) events_a_step: u64,
+}
+
+impl<F: Feed> Rare<F> {
+    /// Importance sampling if there is a table and the guide has a tilt that serves, and splitting otherwise.
+    pub(crate) fn estimator<'a>(self, guide: &Guide, streams: &Streams) -> Option<Box<dyn Simulator + 'a>>
+    where
+        F: 'a,
+    {
+        let Self { general, markov, pushes, events_a_step: events } = self;
+        let (dimensions, measure) = (general.link.dimensions, general.profile.measures[0]);
+        let overflow = Overflow::of(general.readings[0], &dimensions)?;
+        if let Some(sampler) = markov.as_ref().and_then(|markov| Excursions::new(markov, overflow, guide, streams)) {
+            return Some(Box::new(sampler));
+        }
+        let pace = Pace { overflow, events, longest: 2.0 * events as f64 / dimensions.event_rate };
+        match markov.zip(pushes) {
+            Some((Markov { table, first, .. }, pushes)) => {
+                let walker = Walker::new(first, 0.0, streams);
+                splitting::simulator(CellReplica { table: Arc::new((table, pushes)), walker, pace }, measure, streams)
+            }
+            None => splitting::simulator(Replica { link: general.link, pace }, measure, streams),
+        }
     }
-    splitting::simulator(
-        Replica { link: general.link, overflow, step: events_a_step / dimensions.event_rate },
-        measure,
-        streams,
-    )
+}
+
+/// Each event may multiply the importance, so a step ends after a few. Its longest time keeps the content from leaping.
+#[derive(Clone, Copy)]
+struct Pace {
+    overflow: Overflow,
+    events: u64,
+    longest: f64,
+}
+
+impl Pace {
+    fn height(&self, content: f64) -> usize {
+        if content > 0.0 { (content / self.overflow.level * TARGET_HEIGHT as f64).ceil() as usize } else { 0 }
+    }
+}
+
+#[derive(Clone)]
+struct CellReplica {
+    table: Arc<(Cells, Vec<usize>)>,
+    walker: Walker,
+    pace: Pace,
+}
+
+impl Particle for CellReplica {
+    fn started(&self, streams: &Streams) -> Self {
+        Self { walker: Walker::new(self.walker.cell, 0.0, streams), ..self.clone() }
+    }
+
+    fn step(&mut self) -> Result<(Tally, u64), Halt> {
+        let (mut total, mut left) = (Tally::default(), self.pace.longest);
+        for _ in 0..self.pace.events {
+            let piece = self.walker.piece(&self.table.0, left);
+            total += self.pace.overflow.tally(&piece);
+            left -= piece.duration;
+        }
+        Ok((total, 1 + self.pace.events))
+    }
+
+    fn diverge(&mut self, seeds: &mut Generator) -> u64 {
+        self.walker.diverge(seeds);
+        1
+    }
+
+    fn place(&self) -> (usize, usize) {
+        (self.pace.height(self.walker.content), self.table.1[self.walker.cell])
+    }
 }
 
 #[derive(Clone)]
 struct Replica<F: Feed> {
     link: Link<F>,
-    overflow: Overflow,
-    step: f64,
+    pace: Pace,
 }
 
 impl<F: Feed> Particle for Replica<F> {
@@ -82,8 +144,8 @@ impl<F: Feed> Particle for Replica<F> {
     }
 
     fn step(&mut self) -> Result<(Tally, u64), Halt> {
-        let (mut total, overflow) = (Tally::default(), self.overflow);
-        self.link.advance(self.step, |piece, times| {
+        let (mut total, overflow) = (Tally::default(), self.pace.overflow);
+        self.link.advance(self.pace.longest, self.pace.events, |piece, times| {
             let Tally { numerator, denominator } = overflow.tally(piece);
             total += Tally { numerator: times * numerator, denominator: times * denominator };
             Ok(())
@@ -96,11 +158,6 @@ impl<F: Feed> Particle for Replica<F> {
     }
 
     fn place(&self) -> (usize, usize) {
-        let height = if self.link.content > 0.0 {
-            (self.link.content / self.overflow.level * TARGET_HEIGHT as f64).ceil()
-        } else {
-            0.0
-        };
-        (height as usize, self.link.push())
+        (self.pace.height(self.link.content), self.link.push())
     }
 }

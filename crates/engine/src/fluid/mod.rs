@@ -10,10 +10,11 @@ use fluxq_model::fluid::{Fluid, Metric, Mode};
 use fluxq_model::{Guide, Query};
 
 use self::source::Source;
+use crate::buffer::Dimensions;
 use crate::buffer::gauge::Reading;
 use crate::buffer::link::{General, Link};
 use crate::buffer::markov::Markov;
-use crate::buffer::{Dimensions, overflow};
+use crate::buffer::overflow::Rare;
 use crate::{Halt, PathSink, Profile, Simulator, Streams};
 
 const MODES: [Mode; 2] = [Mode::Normal, Mode::Congested];
@@ -27,8 +28,8 @@ pub(crate) fn rare_simulator<'a>(
     guide: &Guide,
     streams: &Streams,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    let immediate = query.system.feedback_delay() == 0.0;
-    overflow::estimator(general(query), immediate.then(|| markov(query)), 1.0, guide, streams)
+    let markov = (query.system.feedback_delay() == 0.0).then(|| markov(query));
+    Rare { general: general(query), markov, pushes: None, events_a_step: 1 }.estimator(guide, streams)
 }
 
 pub(crate) fn path(fluid: &Fluid, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {

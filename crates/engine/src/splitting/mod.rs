@@ -29,7 +29,7 @@ pub(crate) trait Particle: Clone + Send + Sync {
     /// A new run of the same model.
     fn started(&self, streams: &Streams) -> Self;
 
-    /// Simulates one step, a few events long. Returns the metric's totals in it, and the events.
+    /// Simulates one step, about an event long. Returns the metric's totals in it, and the events.
     fn step(&mut self) -> Result<(Tally, u64), Halt>;
 
     /// Gives a copy its own future: new random streams, and new draws of whatever its past does not fix. Returns the

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
-use fluxq_model::{Override, STARTERS, Scenario, ScenarioText};
+use fluxq_model::{Override, STARTERS, ScenarioText};
 use fluxq_report::Format;
 
 use super::Failure;
 
-const EXIT_STATUS: &str = "Exit status: 0 done; 1 a disagreement under --check; 2 bad input.";
+const EXIT_STATUS: &str = "Exit status: 0 done; 1 a disagreement under --check, or no feasible design; 2 bad input.";
 
 /// A queueing simulator that checks itself against theory
 #[derive(Parser)]
@@ -25,6 +25,8 @@ pub(super) enum Command {
     Run(Job),
     /// Print the theory alone
     Solve(Job),
+    /// Find the best parameters under constraints, and confirm them by simulation
+    Design(Job),
     /// Print one sample path as CSV
     Path(PathJob),
     /// Print a commented scenario to start from
@@ -165,8 +167,8 @@ pub(super) fn run_override((key, value): (&str, &str)) -> Override {
 }
 
 impl Input {
-    /// Reads and checks the scenario, with `--set` and then these keys of `[run]` applied.
-    pub(super) fn scenario(&self, run_keys: &[(&str, &str)]) -> Result<Scenario, Failure> {
+    /// Reads the scenario, and gives the edits to it: `--set`, then these keys of `[run]`.
+    pub(super) fn read(&self, run_keys: &[(&str, &str)]) -> Result<(ScenarioText, Vec<Override>), Failure> {
         let mut overrides = Vec::new();
         for typed in &self.set {
             let no_value = || Failure::Usage(format!("--set {typed} has no value; write --set PATH=VALUE"));
@@ -178,7 +180,7 @@ impl Input {
             Some("-") => ScenarioText::read("stdin", std::io::stdin().lock(), PathBuf::new()),
             _ => ScenarioText::open(&self.file),
         };
-        Ok(text?.check(&overrides)?)
+        Ok((text?, overrides))
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use fluxq_model::STARTERS;
+use fluxq_model::{Override, STARTERS, ScenarioText};
 use fluxq_report::{PathWriter, render};
-use fluxq_study::{Halt, Results};
+use fluxq_study::Results;
 
 use super::arguments::{Arguments, Command, Job, PathJob, flag_of, run_keys};
 use super::console::{self, Progress};
@@ -13,12 +13,15 @@ use super::{DISAGREEMENT, DONE, Failure};
 
 pub(super) fn execute(arguments: Arguments) -> Result<u8, Failure> {
     match arguments.command {
-        Command::Run(job) => study(&job, |scenario, progress| fluxq_study::run(scenario, progress)),
+        Command::Run(job) => study(&job, |text, edits, progress| Ok(fluxq_study::run(&text.check(edits)?, progress)?)),
+        Command::Design(job) => {
+            study(&job, |text, edits, progress| Ok(fluxq_study::design(&text.check_design(edits)?, progress)?))
+        }
         Command::Solve(job) => {
             for (key, _) in job.effort.given() {
                 console::warn(&format!("{} has no effect, since `solve` does not simulate", flag_of(key)));
             }
-            study(&job, |scenario, progress| Ok(fluxq_study::solve(scenario, progress)))
+            study(&job, |text, edits, progress| Ok(fluxq_study::solve(&text.check(edits)?, progress)))
         }
         Command::Path(job) => path(&job),
         Command::Init { model, output } => init(&model, output.as_deref()),
@@ -28,22 +31,26 @@ pub(super) fn execute(arguments: Arguments) -> Result<u8, Failure> {
     }
 }
 
-fn study(job: &Job, work: fn(&fluxq_model::Scenario, &Progress) -> Result<Results, Halt>) -> Result<u8, Failure> {
+fn study(
+    job: &Job,
+    work: fn(&ScenarioText, &[Override], &Progress) -> Result<Results, Failure>,
+) -> Result<u8, Failure> {
     let format = choose_format(job.format, job.output.as_deref())?;
-    let scenario = job.input.scenario(&job.effort.given())?;
+    let (text, edits) = job.input.read(&job.effort.given())?;
     let destination = Destination::prepare(job.output.as_deref(), Some(&job.input.file))?;
     let progress = Progress::start();
-    let results = job.threads.install(|| work(&scenario, &progress))?;
+    let results = job.threads.install(|| work(&text, &edits, &progress))?;
     let elapsed = progress.finish();
     let results = results?;
     destination.write(&render(&results, format))?;
     console::report_warnings(&results);
     console::report_time(elapsed);
-    Ok(if job.check && results.has_disagreement() { DISAGREEMENT } else { DONE })
+    Ok(if results.has_infeasible_design() || (job.check && results.has_disagreement()) { DISAGREEMENT } else { DONE })
 }
 
 fn path(job: &PathJob) -> Result<u8, Failure> {
-    let scenario = job.input.scenario(&run_keys([("seed", &job.seed), ("length", &job.length)]))?;
+    let (text, edits) = job.input.read(&run_keys([("seed", &job.seed), ("length", &job.length)]))?;
+    let scenario = text.check(&edits)?;
     let warnings = scenario.warnings.iter().chain(scenario.points.iter().flat_map(|point| &point.warnings));
     warnings.for_each(|warning| console::warn(warning));
     Destination::prepare(job.output.as_deref(), Some(&job.input.file))?.stream(|output| {

@@ -11,7 +11,7 @@ use std::io::ErrorKind;
 
 use clap::Parser;
 use fluxq_model::ScenarioError;
-use fluxq_study::Halt;
+use fluxq_study::{DesignError, Halt};
 
 const DONE: u8 = 0;
 const DISAGREEMENT: u8 = 1;
@@ -35,6 +35,15 @@ impl From<Halt> for Failure {
             Halt::Output(error) if error.kind() == ErrorKind::BrokenPipe => Self::ClosedPipe,
             Halt::Output(error) => Self::Usage(format!("cannot write the output: {error}")),
             other => Self::Usage(other.to_string()),
+        }
+    }
+}
+
+impl From<DesignError> for Failure {
+    fn from(error: DesignError) -> Self {
+        match error {
+            DesignError::Scenario(error) => error.into(),
+            DesignError::Halt(halt) => halt.into(),
         }
     }
 }

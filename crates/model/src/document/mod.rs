@@ -60,6 +60,13 @@ impl SyntaxError {
     }
 }
 
+impl Value {
+    /// A computed number, which shows without a decimal point if it is whole.
+    pub(crate) fn from_number(number: f64) -> Self {
+        if number.fract() == 0.0 && number.abs() < 1e15 { Self::Whole(number as i128) } else { Self::Real(number) }
+    }
+}
+
 impl Node {
     pub(crate) fn empty_table(origin: Origin) -> Self {
         Self { value: Value::Table { entries: IndexMap::new(), dotted: false }, origin }

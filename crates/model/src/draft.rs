@@ -1,0 +1,178 @@
+//! A scenario with its flags applied and its outer sections checked, from which points are made.
+
+use indexmap::IndexMap;
+use serde_json::{Map, Value as Json};
+
+use crate::design::Section;
+use crate::document::{Node, Origin, parse_json, parse_toml};
+use crate::error::ScenarioError;
+use crate::limits::COMPARED_POINTS;
+use crate::overrides::Override;
+use crate::problem::{At, Problem};
+use crate::scenario::{Point, ScenarioText, label};
+use crate::schema::{FORMAT, Header};
+use crate::sweep::{Assignment, Sweep};
+use crate::system::Unchecked;
+
+pub(crate) struct Draft<'a> {
+    text: &'a ScenarioText,
+    root: Node,
+    /// The model alone, which each point copies and edits.
+    pub(crate) base: Node,
+    pub(crate) header: Header,
+    pub(crate) sweep: Sweep,
+    pub(crate) design: Option<Section>,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// The model at one point: read, but not yet checked.
+pub(crate) struct Edited {
+    tree: Node,
+    pub(crate) parameters: IndexMap<String, Json>,
+    pub(crate) model: Unchecked,
+}
+
+/// A problem at one point, with the place where its value was written.
+pub(crate) struct Fault {
+    pub(crate) problem: Problem,
+    origin: Origin,
+}
+
+impl<'a> Draft<'a> {
+    pub(crate) fn new(text: &'a ScenarioText, overrides: &[Override]) -> Result<Self, ScenarioError> {
+        let source = &text.source;
+        let is_json = source.name.to_lowercase().ends_with(".json") || source.text.trim_start().starts_with('{');
+        let mut root = if is_json { parse_json(&source.text) } else { parse_toml(&source.text) }
+            .map_err(|error| source.error(&error.problem, &Origin::File(error.span.start..error.span.end.max(1))))?;
+        let locate = |problem: Problem, root: &Node| source.error(&problem, root.origin_of(&problem.key));
+        if root.entries().is_none() {
+            return Err(locate(root.mismatch("a table with a `model`"), &root));
+        }
+        let mut sweep =
+            Sweep::read(root.child("sweep"), root.child("cases")).map_err(|problem| locate(problem, &root))?;
+        for edit in overrides {
+            edit.apply(&mut root, &mut sweep).map_err(|problem| source.error(&problem, edit.origin()))?;
+        }
+        let sections = || -> Result<_, Problem> {
+            let mut header = Header::read(&root)?;
+            let warning = header.run.check().at("run")?;
+            if header.run.compare.is_some() && !(2..=COMPARED_POINTS).contains(&sweep.points()) {
+                let cause = format!("`compare` needs 2 to {COMPARED_POINTS} points, and there are {}", sweep.points());
+                return Err(Problem::new(cause, "change the [sweep], or remove `compare`").at("compare").at("run"));
+            }
+            let missing =
+                || Problem::new("the scenario has no `model`", "`fluxq init MODEL` prints a scenario to start from");
+            let mut base = Node::empty_table(root.origin.clone());
+            base.set(&["model".to_owned()], root.child("model").ok_or_else(missing)?.clone())?;
+            let design = root.child("design").map(Section::read).transpose().at("design")?;
+            Ok((header, warning, base, design))
+        };
+        let (header, warning, base, mut design) = sections().map_err(|problem| locate(problem, &root))?;
+        if let Some(design) = &mut design {
+            overrides.iter().filter_map(|edit| edit.model_path(&root)).for_each(|path| design.fix(&path));
+        }
+        Ok(Self {
+            text,
+            root,
+            base,
+            header,
+            sweep,
+            design,
+            warnings: text.warnings.iter().cloned().chain(warning).collect(),
+        })
+    }
+
+    /// A problem outside any one point.
+    pub(crate) fn locate(&self, problem: Problem) -> ScenarioError {
+        self.text.source.error(&problem, self.root.origin_of(&problem.key))
+    }
+
+    pub(crate) fn render(&self, fault: Fault) -> ScenarioError {
+        match fault.problem.key.first() {
+            Some(section) if section != "model" => self.locate(fault.problem),
+            _ => self.text.source.error(&fault.problem, &fault.origin),
+        }
+    }
+
+    /// Makes the assignments and reads the model: its keys and the types of their values.
+    pub(crate) fn edit(&self, assignments: &[Assignment]) -> Result<Edited, Fault> {
+        let mut tree = self.base.clone();
+        for Assignment { path, value } in assignments {
+            tree.set_in_model(path, value.clone())
+                .map_err(|problem| Fault { problem, origin: value.origin.clone() })?;
+        }
+        let parameters = assignments.iter().map(|set| (set.path.join("."), set.value.to_json())).collect();
+        match tree.child("model").expect("a draft has a model").read().at("model") {
+            Ok(model) => Ok(Edited { tree, parameters, model }),
+            Err(problem) => Err(fault_at(problem, &tree, &parameters)),
+        }
+    }
+
+    /// Checks the values of an edited model, and resolves `metrics` or its default ones.
+    pub(crate) fn check(&self, edited: &mut Edited, metrics: Option<&[String]>) -> Result<Point, Fault> {
+        let checked = edited.model.check(metrics, &self.text.files).map_err(|problem| edited.fault(problem))?;
+        Ok(Point {
+            parameters: edited.parameters.clone(),
+            metrics: checked.metrics,
+            model: checked.model,
+            warnings: checked.warnings,
+        })
+    }
+
+    /// The scenario as JSON, with its defaults filled in. `checked` is the model, if nothing varies it.
+    pub(crate) fn describe(&self, checked: Option<&Unchecked>, default_metrics: Option<&[String]>) -> Json {
+        let json = |value: Result<Json, serde_json::Error>| value.expect("a scenario's keys are text");
+        let header = &self.header;
+        let mut scenario = Map::from_iter([("format".to_owned(), FORMAT.into())]);
+        scenario.extend(header.title.clone().map(|title| ("title".to_owned(), title.into())));
+        scenario.extend(
+            header.metrics.as_deref().or(default_metrics).map(|metrics| ("metrics".to_owned(), metrics.into())),
+        );
+        // A default that depends on a varied key differs from point to point, so it stays open.
+        let written = self.base.child("model").expect("a draft has a model");
+        let model = match checked.cloned().or_else(|| written.read().ok()) {
+            Some(model) => bare_constants(json(serde_json::to_value(model))),
+            None => written.to_json(),
+        };
+        scenario.insert("model".into(), model);
+        scenario.insert("run".into(), json(serde_json::to_value(&header.run)));
+        self.sweep.describe(&mut scenario);
+        scenario.extend(self.design.as_ref().map(|design| ("design".to_owned(), design.describe())));
+        if !header.expected.is_empty() {
+            scenario.insert("expected".into(), json(serde_json::to_value(&header.expected)));
+        }
+        scenario.into()
+    }
+}
+
+impl Edited {
+    pub(crate) fn fault(&self, problem: Problem) -> Fault {
+        fault_at(problem, &self.tree, &self.parameters)
+    }
+}
+
+fn fault_at(mut problem: Problem, tree: &Node, parameters: &IndexMap<String, Json>) -> Fault {
+    if !parameters.is_empty() {
+        problem.cause += &format!(" (at the point {})", label(parameters));
+    }
+    Fault { origin: tree.origin_of(&problem.key).clone(), problem }
+}
+
+/// Writes `{"constant": 2}` as the bare number that users write, except where the key is a name of theirs.
+fn bare_constants(value: Json) -> Json {
+    const NAMED_NUMBERS: [&str; 2] = ["weights", "routing"];
+    match value {
+        Json::Object(table) if table.len() == 1 && table.get("constant").is_some_and(Json::is_number) => {
+            table["constant"].clone()
+        }
+        Json::Object(table) => (table.into_iter())
+            .map(
+                |(key, inner)| {
+                    if NAMED_NUMBERS.contains(&key.as_str()) { (key, inner) } else { (key, bare_constants(inner)) }
+                },
+            )
+            .collect(),
+        Json::Array(items) => items.into_iter().map(bare_constants).collect(),
+        other => other,
+    }
+}
