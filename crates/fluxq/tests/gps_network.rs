@@ -195,6 +195,14 @@ fn exponents_of_one_class_are_its_divergence_or_zero_or_infinite() {
     assert_eq!(exponent(&equal_nodes, "overflow_exponent[o/c]"), f64::INFINITY);
 }
 
+/// The divergence tends to Poisson's, 0.5 log(0.5 / 0.1) - 0.5 + 0.1.
+#[test]
+fn a_billion_sparse_sources_have_the_exponent_of_poisson_traffic() {
+    let source = "{ on_off = { peak = 1, on_probability = 1e-10 } }";
+    let text = single("", 1, "capacity = 0.5", source).replace("route", "sources = 1e9, route");
+    assert_close(exponent(&text, "loss_exponent[c]"), 0.5 * 5f64.ln() - 0.4, 1e-9);
+}
+
 /// `c` overflows only near its peak, where it loses the share that its light rival gets.
 #[test]
 fn a_loss_too_small_to_resolve_is_not_called_impossible() {

@@ -32,14 +32,25 @@ impl Scout<'_> {
         let steps = (worth * largest / STEP).ceil().clamp(1.0, MOST_STEPS);
         // Sources with memory seldom fill a target's own buffer in one way and then overflow it in another.
         let forgetful = layout.classes().iter().all(|&class| network.class(class).source.memory() == Memory::None);
+        // More of a class can help if it meets a target, or if some likely way to overflow wants more of it.
+        let helps = |class: usize| {
+            let meets = |place: &Place| layout.route(class).iter().any(|visited| visited.node == place.node);
+            union.iter().flatten().any(meets)
+                || direct.iter().any(|way| way.cost < ceiling && way.tilt[1 + class] > 0.0)
+        };
         let mut targets = Vec::new();
         for held in (1..=steps as u32).map(|step| f64::from(step) / steps) {
             let mut groups: Vec<(Vec<Place>, Vec<Target>)> = Vec::new();
             for (index, hop) in layout.hops.iter().enumerate() {
                 let (buffer, own) = (layout.server_of(index).buffer, union.iter().all(|all| all.contains(&hop.place)));
                 let affordable = ((worth * held * buffer + SLACK) / scale).min(ceiling);
-                if buffer > 0.0 && (forgetful || !own) {
-                    let fillings = self.in_any_window(&[vec![hop.place]], Buffers::filling(held), affordable)?;
+                let place = [vec![hop.place]];
+                if buffer > 0.0
+                    && (forgetful || !own)
+                    && helps(hop.place.class)
+                    && self.theory.fictional(&place).ok()? < affordable
+                {
+                    let fillings = self.in_any_window(&place, Buffers::filling(held), affordable)?;
                     if least_cost(&fillings) < affordable {
                         groups.push((vec![hop.place], distinct(fillings, SLACK / scale, MOST_FIRST_ACTS)));
                     }

@@ -25,7 +25,7 @@ const DROPPED: f64 = 35.0;
 const LONGEST_WINDOW: usize = 1_024;
 const MOST_TARGETS: usize = 4_000;
 /// Setting up a search takes about this much work for each pair of hops.
-const SETUP_WORK: u64 = 200;
+const SETUP_WORK: u64 = 50;
 
 /// Finds the ways for events to happen, within one budget. Its methods give `None` when they cannot list them all.
 pub(super) struct Scout<'a> {
@@ -59,7 +59,7 @@ pub(super) fn guide(theory: &Theory, union: &Union) -> Guide {
 
 impl Scout<'_> {
     fn targets(&mut self, union: &Union) -> Option<Vec<Target>> {
-        let unbuffered = self.in_window(union, 1, Buffers::filling(0.0))?;
+        let unbuffered = self.in_window(union, 1, Buffers::filling(0.0), f64::INFINITY)?;
         if unbuffered.is_empty() || !self.theory.layout.upstream_of(&union.concat()).has_buffers() {
             return Some(unbuffered);
         }
@@ -75,12 +75,12 @@ impl Scout<'_> {
     pub(super) fn in_any_window(&mut self, union: &Union, buffers: Buffers, mut ceiling: f64) -> Option<Vec<Target>> {
         let (scale, mut targets, mut window) = (self.theory.network.scale, Vec::new(), 1);
         while window <= LONGEST_WINDOW {
-            let leaves = self.in_window(union, window, buffers)?;
+            let leaves = self.in_window(union, window, buffers, ceiling)?;
             let cost = least_cost(&leaves);
             targets.extend(leaves);
             ceiling = ceiling.min(cost + FADED / scale);
             // Longer windows cost more than this, and add nothing once the buffer no longer matters.
-            let (_, floor) = self.search(union, window, Buffers { filled: 0.0, ..buffers })?;
+            let (_, floor) = self.search(union, window, Buffers { filled: 0.0, ..buffers }, ceiling)?;
             if floor >= ceiling || scale * (cost - floor) < 0.1 {
                 return Some(targets);
             }
@@ -89,12 +89,15 @@ impl Scout<'_> {
         None
     }
 
-    fn in_window(&mut self, union: &Union, window: usize, buffers: Buffers) -> Option<Vec<Target>> {
-        let (mut searches, least) = self.search(union, window, buffers)?;
+    fn in_window(&mut self, union: &Union, window: usize, buffers: Buffers, ceiling: f64) -> Option<Vec<Target>> {
+        let (mut searches, least) = self.search(union, window, buffers, ceiling)?;
+        if least > ceiling {
+            return Some(Vec::new());
+        }
         let mut targets = Vec::new();
         for search in &mut searches {
             let before = search.relaxation.work();
-            search.refine(least + REFINED / self.theory.network.scale, self.work_left / 100);
+            search.refine(ceiling.min(least + REFINED / self.theory.network.scale), self.work_left / 100);
             self.work_left = self.work_left.saturating_sub(search.relaxation.work() - before);
             let classes = search.relaxation.event.flows.layout.classes();
             for leaf in search.cover() {
@@ -110,8 +113,8 @@ impl Scout<'_> {
         Some(targets)
     }
 
-    /// The searches for one window, advanced to their least cost.
-    fn search(&mut self, union: &Union, window: usize, buffers: Buffers) -> Option<(Vec<Search>, f64)> {
+    /// The searches for one window, advanced to their least cost or until it is known to be above `ceiling`.
+    fn search(&mut self, union: &Union, window: usize, buffers: Buffers, ceiling: f64) -> Option<(Vec<Search>, f64)> {
         let laws = self.laws(window);
         let search = |places: &Vec<Place>| {
             let mut event = Event::new(self.theory.layout.upstream_of(places), places, &laws);
@@ -124,10 +127,10 @@ impl Scout<'_> {
             Search::new(event).ok()
         };
         let mut searches = union.iter().map(search).collect::<Option<Vec<_>>>()?;
-        let least = Least::of(&mut searches, f64::INFINITY, self.work_left);
+        let least = Least::of(&mut searches, ceiling, self.work_left);
         let work = |search: &Search| search.relaxation.work() + SETUP_WORK * search.relaxation.root.len().pow(2) as u64;
         self.work_left = self.work_left.checked_sub(searches.iter().map(work).sum())?;
-        (!matches!(least, Least::Bounded(_))).then(|| (searches, least.cost()))
+        (!matches!(least, Least::Bounded(bound) if bound <= ceiling)).then(|| (searches, least.cost()))
     }
 
     /// The law of each class's mean rate over a window.

@@ -60,24 +60,27 @@ impl Law {
         if !self.is_random() {
             return Tilted { rate: self.mean(), variance: 0.0, cost: 0.0 };
         }
-        // Exponents are taken about the mean while that is safe, which keeps the digits of a small cost.
-        let extreme = self.levels[if theta > 0.0 { self.levels.len() - 1 } else { 0 }].rate;
-        let gentle = theta.abs() * self.range() < 1.0;
-        let origin = if gentle { self.mean_of_one } else { extreme };
+        // Distances from the mean, or under a strong tilt from the likeliest level, keep the digits of a small change.
+        let log_weight = |level: &Level| level.probability.ln() + theta * level.rate;
+        let likeliest =
+            || self.levels.iter().map(|level| (log_weight(level), level.rate)).max_by(|a, b| a.0.total_cmp(&b.0));
+        let strong = theta.abs() * self.range() >= 1.0;
+        let origin = strong.then(likeliest).flatten().map_or(self.mean_of_one, |(_, rate)| rate);
         let (mut excess, mut total, mut centre, mut squares) = (0.0, 0.0, 0.0, 0.0);
         for level in &self.levels {
             let distance = level.rate - origin;
-            let growth = if gentle { (theta * distance).exp_m1() } else { 0.0 };
-            let weight = level.probability * if gentle { 1.0 + growth } else { (theta * distance).exp() };
+            let growth = (theta * distance).exp_m1();
+            let weight = level.probability * if growth > -0.5 { 1.0 + growth } else { (theta * distance).exp() };
+            excess += level.probability * growth;
             if weight > 0.0 {
                 // West's weighted running variance.
                 let (step, before) = (distance - centre, total);
-                (excess, total) = (excess + level.probability * growth, total + weight);
+                total += weight;
                 centre += step * (weight / total);
                 squares += step * step * weight * (before / total);
             }
         }
-        let log_total = if gentle { f64::ln_1p(excess) } else { total.ln() };
+        let log_total = if total > 0.5 { f64::ln_1p(excess) } else { total.ln() };
         Tilted {
             rate: if theta == 0.0 { self.mean() } else { self.sources * (origin + centre) },
             variance: self.sources * squares / total,
