@@ -1,10 +1,13 @@
 //! Importance sampling over regeneration cycles, for a station whose number of jobs is a Markov chain.
 //!
-//! A cycle runs from the most likely number of jobs back to it. The share of time at the target is the mean time there
-//! in a cycle over the mean length of a cycle. A sample is two cycles. A plain one gives the length. The other is
-//! pushed until it reaches the target: between neighbouring levels, the rates up and down trade places. From there it
-//! runs on unchanged, and its time at the target is weighted by the likelihood ratio. A stay counts as
-//! its mean, which only removes noise.
+//! A cycle runs from the likeliest number of jobs, the base, back to it. The share of time at the target is the mean
+//! time there in a cycle over the mean length of a cycle. Plain cycles give the length. A tilted cycle is pushed until
+//! it reaches the target, runs on unchanged from there, and has its time at the target weighted by the likelihood
+//! ratio. A stay counts as its mean, which only removes noise.
+//!
+//! The tilt multiplies the rate of step k towards the target by z(k), and divides that of the step back by it. With
+//! z(k) = 1 + (back / forward) (1 - 1 / z(k - 1)) no level's total rate changes, so a detour leaves the weight as it was
+//! and weights cannot degenerate. For constant rates this tends to exchanging those of arrivals and departures.
 
 use fluxq_model::Query;
 use fluxq_model::queue::{Discipline, Metric, Quantity, Queue};
@@ -18,6 +21,10 @@ use crate::{Halt, Horizon, Outcome, Profile, Replication, Simulator, Streams};
 const TUNING_SAMPLES: f64 = 256.0;
 /// Likelihood ratios below this would underflow on the way.
 const LEAST_WEIGHT: f64 = 1e-290;
+/// z(0). About half of the tilted cycles then reach the target.
+const FIRST_TILT: f64 = 2.0;
+/// The most steps that a climb to the target may be expected to take.
+const LONGEST_CLIMB: f64 = 1e6;
 
 /// The rates at which jobs come and go.
 #[derive(Debug, Clone, Copy)]
@@ -79,6 +86,10 @@ pub(super) struct Cycles {
     /// Numbers of jobs.
     base: f64,
     target: f64,
+    /// The chance that a cycle sets out towards the target.
+    sets_out: f64,
+    /// For each level from the base to just before the target, z and the tilted chance of a step forward.
+    tilts: Vec<(f64, f64)>,
     profile: Profile,
 }
 
@@ -96,30 +107,36 @@ impl Cycles {
             _ => return None,
         };
         let base = (0..MOST_JOBS).map(|jobs| jobs as f64).find(|&jobs| rates.up(jobs) <= rates.down(jobs + 1.0))?;
-        if target > rates.room.min(MOST_JOBS as f64) {
+        let distance = (target - base).abs();
+        if target > rates.room || distance > LONGEST_CLIMB {
             return None;
         }
+        let forward_and_back = |step: usize| match step as f64 {
+            step if target > base => (rates.up(base + step), rates.down(base + step)),
+            step => (rates.down(base - step), rates.up(base - step)),
+        };
+        let rarity: f64 =
+            (0..distance as usize).map(|step| (forward_and_back(step + 1).1 / forward_and_back(step).0).ln()).sum();
+        // With a drift of rarity / distance, a climb takes about distance^2 / rarity steps.
+        if !(2f64.ln()..-LEAST_WEIGHT.ln()).contains(&rarity) || distance * distance / rarity > LONGEST_CLIMB {
+            return None;
+        }
+        let mut tilts = vec![(FIRST_TILT, 1.0)];
+        for step in 1..distance as usize {
+            let (forward, back) = forward_and_back(step);
+            let tilt = 1.0 + back / forward * (1.0 - 1.0 / tilts[step - 1].0);
+            tilts.push((tilt, forward * tilt / (forward + back)));
+        }
+        let sets_out = forward_and_back(0).0 / (rates.up(base) + rates.down(base));
         let profile = Profile::plain(vec![Measure::Share], 1.0, 0.0);
         let profile = Profile { method: "importance_sampling", horizon: Horizon::Independent, ..profile };
-        let mut cycles = Self { rates, base, target, profile };
-        let levels = base.min(target) as u64..base.max(target) as u64;
-        let rarity: f64 = levels.map(|level| cycles.push(level as f64).ln().abs()).sum();
-        if !(2f64.ln()..-LEAST_WEIGHT.ln()).contains(&rarity) {
-            return None;
-        }
+        let mut cycles = Self { rates, base, target, sets_out, tilts, profile };
         let mut tuning = cycles.start(streams);
         tuning.advance(TUNING_SAMPLES).ok()?;
         let events = tuning.take().events;
         drop(tuning);
         cycles.profile.event_rate = events as f64 / TUNING_SAMPLES;
         Some(cycles)
-    }
-
-    /// The factor on the rate from `level` up; the rate back down is divided by it. 1 outside the way to the target.
-    #[inline]
-    fn push(&self, level: f64) -> f64 {
-        let on_the_way = self.base.min(self.target) <= level && level < self.base.max(self.target);
-        if on_the_way { self.rates.down(level + 1.0) / self.rates.arrival } else { 1.0 }
     }
 }
 
@@ -142,9 +159,9 @@ struct Samples<'a> {
 
 impl Samples<'_> {
     #[inline]
-    fn goes_up(&mut self, up: f64, down: f64) -> bool {
+    fn steps_with(&mut self, chance: f64) -> bool {
         self.events += 1;
-        uniform(&mut self.generator) * (up + down) < up
+        uniform(&mut self.generator) < chance
     }
 
     /// Runs the chain unchanged from `jobs` until it next enters the base. Gives the time taken, and that at the target.
@@ -156,32 +173,25 @@ impl Samples<'_> {
             let stay = 1.0 / (up + down);
             length += stay;
             at_target += if jobs == target { stay } else { 0.0 };
-            jobs += if self.goes_up(up, down) { 1.0 } else { -1.0 };
+            jobs += if self.steps_with(up * stay) { 1.0 } else { -1.0 };
             if jobs == base {
                 return (length, at_target);
             }
         }
     }
 
-    /// The likelihood ratio of a pushed path from the base to the target; 0 if it falls back first.
-    fn push_to_target(&mut self) -> f64 {
-        let cycles = self.cycles;
-        let Cycles { rates, base, target, .. } = *cycles;
+    /// The likelihood ratio of a tilted path from the base to the target; 0 if it falls back first.
+    fn climb(&mut self) -> f64 {
+        let Cycles { tilts, sets_out, .. } = self.cycles;
         // Only a first step towards the target can reach it, so that step is forced.
-        let (up, down) = (rates.up(base), rates.down(base));
-        let (mut jobs, first) = if target > base { (base + 1.0, up) } else { (base - 1.0, down) };
-        let mut weight = first / (up + down);
+        let (mut step, mut weight) = (1, *sets_out);
         self.events += 1;
-        while jobs != target {
-            if jobs == base {
-                return 0.0;
+        while let Some(&(tilt, forward)) = tilts.get(step) {
+            match self.steps_with(forward) {
+                true => (step, weight) = (step + 1, weight / tilt),
+                false if step == 1 => return 0.0,
+                false => (step, weight) = (step - 1, weight * tilts[step - 1].0),
             }
-            let (up, down) = (rates.up(jobs), rates.down(jobs));
-            let (above, below) = (cycles.push(jobs), cycles.push(jobs - 1.0));
-            let (pushed_up, pushed_down) = (up * above, down / below);
-            let (step, factor) = if self.goes_up(pushed_up, pushed_down) { (1.0, 1.0 / above) } else { (-1.0, below) };
-            weight *= factor * (pushed_up + pushed_down) / (up + down);
-            jobs += step;
         }
         weight
     }
@@ -189,9 +199,11 @@ impl Samples<'_> {
 
 impl Replication for Samples<'_> {
     fn advance(&mut self, span: f64) -> Result<(), Halt> {
+        // So many plain cycles cost about as much as a tilted one.
+        let plain = self.cycles.tilts.len().div_ceil(2);
         for _ in 0..span.ceil() as u64 {
-            self.tally.denominator += self.run_home(self.cycles.base).0;
-            let weight = self.push_to_target();
+            self.tally.denominator += (0..plain).map(|_| self.run_home(self.cycles.base).0).sum::<f64>() / plain as f64;
+            let weight = self.climb();
             if weight > 0.0 {
                 self.tally.numerator += weight * self.run_home(self.cycles.target).1;
             }
