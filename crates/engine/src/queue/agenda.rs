@@ -3,9 +3,20 @@
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
-/// A heap keyed by nonnegative times: O(log n) to add an item or to take the first.
+/// The earliest items are kept sorted, up to this many. Most queues are no longer, and for them a sorted list has half
+/// the mispredicted branches of a heap.
+const NEAR: usize = 48;
+
+/// Items with nonnegative times: O(log n) to add one or to take the first.
 #[derive(Debug, Clone)]
-pub(super) struct Agenda<T>(BinaryHeap<Entry<T>>);
+pub(super) struct Agenda<T> {
+    /// Places 1 to `near` hold the earliest items, the first one last. Place 0 holds infinity.
+    times: [f64; NEAR + 1],
+    items: [T; NEAR + 1],
+    /// 0 only if there is nothing at all.
+    near: usize,
+    far: BinaryHeap<Entry<T>>,
+}
 
 #[derive(Debug, Clone, Copy)]
 struct Entry<T> {
@@ -14,51 +25,102 @@ struct Entry<T> {
     item: T,
 }
 
-impl<T: Copy> Agenda<T> {
+impl<T: Copy + Default> Agenda<T> {
     pub(super) fn new() -> Self {
-        Self(BinaryHeap::new())
+        Self { times: [f64::INFINITY; NEAR + 1], items: [T::default(); NEAR + 1], near: 0, far: BinaryHeap::new() }
     }
 
     #[inline(always)]
     pub(super) fn add(&mut self, time: f64, item: T) {
-        self.0.push(Entry { time_bits: time.to_bits(), item });
+        if self.far.peek().is_some_and(|entry| entry.time_bits <= time.to_bits()) {
+            return self.far.push(Entry { time_bits: time.to_bits(), item });
+        }
+        let mut place = self.near + 1;
+        while self.times[place - 1] < time {
+            (self.times[place], self.items[place]) = (self.times[place - 1], self.items[place - 1]);
+            place -= 1;
+        }
+        (self.times[place], self.items[place]) = (time, item);
+        self.near += 1;
+        if self.near == NEAR {
+            self.spill();
+        }
+    }
+
+    /// Moves the later half of the sorted items to the heap.
+    #[cold]
+    fn spill(&mut self) {
+        let moved =
+            (1..=NEAR / 2).map(|place| Entry { time_bits: self.times[place].to_bits(), item: self.items[place] });
+        moved.for_each(|entry| self.far.push(entry));
+        self.times.copy_within(NEAR / 2 + 1.., 1);
+        self.items.copy_within(NEAR / 2 + 1.., 1);
+        self.near -= NEAR / 2;
     }
 
     /// Infinite if there is nothing.
     #[inline(always)]
     pub(super) fn first_time(&self) -> f64 {
-        self.0.peek().map_or(f64::INFINITY, |entry| f64::from_bits(entry.time_bits))
+        self.times[self.near]
     }
 
     /// Takes the first item, if its time is at most `limit`.
     #[inline(always)]
     pub(super) fn take_due(&mut self, limit: f64) -> Option<T> {
-        if self.first_time() <= limit { self.0.pop().map(|entry| entry.item) } else { None }
+        (self.first_time() <= limit && self.near > 0).then(|| self.take_first())
+    }
+
+    #[inline(always)]
+    fn take_first(&mut self) -> T {
+        let item = self.items[self.near];
+        self.near -= 1;
+        if self.near == 0 && !self.far.is_empty() {
+            self.refill();
+        }
+        item
+    }
+
+    #[inline(never)]
+    fn refill(&mut self) {
+        if let Some(entry) = self.far.pop() {
+            (self.times[1], self.items[1], self.near) = (f64::from_bits(entry.time_bits), entry.item, 1);
+        }
     }
 
     /// Drops items from the front until one is wanted, and counts them. A cancelled item stays until it gets there,
     /// or until a rebase.
     #[inline(always)]
     pub(super) fn skip_to(&mut self, wanted: impl Fn(T) -> bool) -> usize {
-        let before = self.0.len();
-        while self.0.peek().is_some_and(|entry| !wanted(entry.item)) {
-            self.0.pop();
+        let mut dropped = 0;
+        while self.near > 0 && !wanted(self.items[self.near]) {
+            self.take_first();
+            dropped += 1;
         }
-        before - self.0.len()
+        dropped
     }
 
     /// Makes `origin` time 0, and drops the items that are not wanted. O(n).
     #[inline]
     pub(super) fn rebase(&mut self, origin: f64, wanted: impl Fn(T) -> bool) {
-        if self.0.is_empty() {
+        let moved = |time: f64| (time - origin).max(0.0);
+        for place in 1..std::mem::take(&mut self.near) + 1 {
+            if wanted(self.items[place]) {
+                self.near += 1;
+                (self.times[self.near], self.items[self.near]) = (moved(self.times[place]), self.items[place]);
+            }
+        }
+        if self.far.is_empty() {
             return;
         }
-        let mut entries = std::mem::take(&mut self.0).into_vec();
+        let mut entries = std::mem::take(&mut self.far).into_vec();
         entries.retain_mut(|entry| {
-            entry.time_bits = (f64::from_bits(entry.time_bits) - origin).max(0.0).to_bits();
+            entry.time_bits = moved(f64::from_bits(entry.time_bits)).to_bits();
             wanted(entry.item)
         });
-        self.0 = entries.into();
+        self.far = entries.into();
+        if self.near == 0 {
+            self.refill();
+        }
     }
 }
 
@@ -88,3 +150,31 @@ impl<T> PartialEq for Entry<T> {
 }
 
 impl<T> Eq for Entry<T> {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Streams;
+    use crate::streams::uniform;
+
+    #[test]
+    fn items_leave_in_order_as_the_agenda_grows_and_shrinks() {
+        let (mut agenda, mut plain) = (Agenda::new(), Vec::<(f64, usize)>::new());
+        let mut generator = Streams::from_seed(1).generator("times");
+        for step in 0..20_000 {
+            if uniform(&mut generator) < if step / 1000 % 2 == 0 { 0.6 } else { 0.35 } {
+                plain.push((1.0 + uniform(&mut generator), step));
+                agenda.add(plain[plain.len() - 1].0, step);
+                plain.sort_by(|a, b| b.0.total_cmp(&a.0));
+            } else {
+                assert_eq!(agenda.take_due(f64::INFINITY), plain.pop().map(|(_, item)| item));
+            }
+            if step % 300 == 0 {
+                agenda.rebase(1e-3, |item| item % 5 > 0);
+                plain =
+                    plain.iter().filter(|(_, item)| item % 5 > 0).map(|&(time, item)| (time - 1e-3, item)).collect();
+            }
+            assert_eq!(agenda.first_time(), plain.last().map_or(f64::INFINITY, |(time, _)| *time));
+        }
+    }
+}

@@ -21,7 +21,8 @@ impl NamedLaw {
     }
 
     pub(super) fn start(&self, streams: &Streams) -> Draws<'_> {
-        Draws { named: self, sampler: self.law.sampler(streams, &self.stream) }
+        let mut sampler = self.law.sampler(streams, &self.stream);
+        Draws { named: self, next: sampler.draw(), sampler }
     }
 }
 
@@ -29,12 +30,14 @@ impl NamedLaw {
 pub(super) struct Draws<'a> {
     named: &'a NamedLaw,
     sampler: Sampler,
+    /// Drawn one ahead, so that the event loop never waits for the generator.
+    next: f64,
 }
 
 impl Draws<'_> {
     #[inline(always)]
     pub(super) fn draw(&mut self) -> f64 {
-        self.sampler.draw()
+        std::mem::replace(&mut self.next, self.sampler.draw())
     }
 
     /// A sequence is not random, and keeps its place.

@@ -24,8 +24,7 @@ pub(super) struct Visit {
     /// The discipline's own record of the job's progress.
     pub(super) mark: f64,
     pub(super) started: bool,
-    present: bool,
-    generation: u32,
+    ticket: Ticket,
 }
 
 impl Visit {
@@ -56,11 +55,17 @@ impl Departure {
     }
 }
 
-/// Names a visit, and can tell when that is over.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Ticket {
-    slot: u32,
-    generation: u32,
+/// Names a visit, and can tell when that is over: its slot in the low half, and the slot's generation in the high one.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) struct Ticket(u64);
+
+const VACANT: Ticket = Ticket(u64::MAX);
+
+impl Ticket {
+    #[inline(always)]
+    fn slot(self) -> usize {
+        self.0 as u32 as usize
+    }
 }
 
 /// The visits in progress. O(1) to add, find or remove one; slots are reused, so memory follows the jobs present.
@@ -83,39 +88,37 @@ impl Visits {
 
     #[inline(always)]
     pub(super) fn add(&mut self, job: Job, arrived: f64) -> Ticket {
-        let visit =
-            |generation| Visit { job, arrived, wait: 0.0, mark: 0.0, started: false, present: true, generation };
+        let visit = |ticket| Visit { job, arrived, wait: 0.0, mark: 0.0, started: false, ticket };
         let Some(ticket) = self.free.pop() else {
-            self.slots.push(visit(0));
-            return Ticket { slot: self.slots.len() as u32 - 1, generation: 0 };
+            let ticket = Ticket(self.slots.len() as u64);
+            self.slots.push(visit(ticket));
+            return ticket;
         };
-        self[ticket] = visit(ticket.generation);
+        self[ticket] = visit(ticket);
         ticket
     }
 
+    /// Ends a visit. It can still be read until the next one is added.
     #[inline(always)]
-    pub(super) fn remove(&mut self, ticket: Ticket) -> Visit {
-        let next = Ticket { generation: ticket.generation.wrapping_add(1), ..ticket };
-        self.free.push(next);
-        let visit = &mut self[ticket];
-        (visit.present, visit.generation) = (false, next.generation);
-        *visit
+    pub(super) fn remove(&mut self, ticket: Ticket) {
+        self.free.push(Ticket(ticket.0.wrapping_add(1 << 32)));
+        self[ticket].ticket = VACANT;
     }
 
     /// Whether the ticket's job is still here.
     #[inline(always)]
     pub(super) fn holds(&self, ticket: Ticket) -> bool {
-        self[ticket].generation == ticket.generation
+        self[ticket].ticket == ticket
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Visit> {
-        self.slots.iter().filter(|visit| visit.present)
+        self.slots.iter().filter(|visit| visit.ticket != VACANT)
     }
 
     /// Stops at the last job present, so an empty store costs nothing.
     pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Visit> {
         let present = self.len();
-        self.slots.iter_mut().filter(|visit| visit.present).take(present)
+        self.slots.iter_mut().filter(|visit| visit.ticket != VACANT).take(present)
     }
 }
 
@@ -124,13 +127,13 @@ impl Index<Ticket> for Visits {
 
     #[inline(always)]
     fn index(&self, ticket: Ticket) -> &Visit {
-        &self.slots[ticket.slot as usize]
+        &self.slots[ticket.slot()]
     }
 }
 
 impl IndexMut<Ticket> for Visits {
     #[inline(always)]
     fn index_mut(&mut self, ticket: Ticket) -> &mut Visit {
-        &mut self.slots[ticket.slot as usize]
+        &mut self.slots[ticket.slot()]
     }
 }

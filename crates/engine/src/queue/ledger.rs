@@ -38,7 +38,9 @@ impl Counts {
     #[inline(always)]
     fn arrive(&mut self, admitted: bool) {
         self.arrived += 1;
-        self.blocked += u64::from(!admitted);
+        if !admitted {
+            self.blocked += 1;
+        }
     }
 }
 

@@ -66,7 +66,7 @@ impl<'a, D: Discipline> PatientJobs<'a, D> {
         let (mut copy, mut watch) = (self.state.clone(), Watch { number: job.number, sojourn: f64::INFINITY });
         copy.station.make_patient(job.number);
         // The margin lets a job be seen to leave at exactly the longest time.
-        let end = (copy.clock.value() + longest) * (1.0 + 1e-14) + 1e-6 * longest + 4.0 * copy.blur();
+        let end = (copy.clock.value() + longest) * (1.0 + 1e-14) + 1e-6 * longest + 4.0 * copy.tie();
         copy.run_to(end.max(f64::MIN_POSITIVE), &mut watch as &mut dyn Observer)?;
         self.state.events = copy.events;
         for tail in self.tails.iter_mut().filter(|tail| concerns(tail)) {

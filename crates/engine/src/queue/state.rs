@@ -2,13 +2,13 @@
 
 use fluxq_model::queue::{self as model, Queue};
 
-use super::MOST_JOBS;
 use super::arrivals::Arrivals;
 use super::discipline::Discipline;
 use super::job::{Departure, Job};
 use super::source::SourcePlan;
 use super::station::{Station, StationPlan};
 use super::sum::Sum;
+use super::{MOST_JOBS, TIE};
 use crate::{Halt, Streams};
 
 /// How far two times that were typed as equal decimals may be apart, as a share of either.
@@ -49,8 +49,8 @@ pub(super) struct State<'a, D> {
     arrivals: Arrivals<'a>,
     pub(super) clock: Sum,
     pub(super) events: u64,
-    /// [`TYPED`] with listed times, and otherwise 0.
-    typed: f64,
+    /// The rounding in the listed times so far.
+    typed_blur: f64,
     /// The listed jobs that have yet to leave.
     awaited: usize,
 }
@@ -64,7 +64,7 @@ impl<'a, D: Discipline> State<'a, D> {
             arrivals: Arrivals::new(&plan.sources, streams),
             clock: Sum::default(),
             events: 0,
-            typed: if awaited > 0 { TYPED } else { 0.0 },
+            typed_blur: 0.0,
             awaited,
         }
     }
@@ -80,26 +80,30 @@ impl<'a, D: Discipline> State<'a, D> {
                     return Ok(());
                 }
             }
-            let (own, gap, clock) = (self.station.until_next(), self.arrivals.gap, self.clock.value());
-            let first = if own < gap { own } else { gap };
-            let blur = self.station.blur(first) + self.typed * (clock + first);
-            let tie = blur + self.arrivals.blur;
-            if clock + first + tie >= last || first == f64::INFINITY {
-                return self.stop_at(end, first);
-            }
-            // An arrival sets the time of an instant that it shares, so that rounding never moves the arrivals.
-            if gap <= own + tie {
+            let (own, gap, tie) = (self.station.until_next(), self.arrivals.gap, self.tie());
+            let left = last - self.clock.value() - tie;
+            // An arrival sets the time of an instant that it shares, so that rounding never moves the arrivals. This
+            // branch cannot be predicted, so as little as possible is done to `own` on the way to it.
+            let earliest = gap * (1.0 - TIE) - tie;
+            if earliest <= own {
+                if gap >= left {
+                    return self.stop_at(end, gap);
+                }
                 self.elapse(gap);
                 if let Some(time) = self.arrivals.listed_time() {
-                    self.clock = Sum::of(time);
+                    (self.clock, self.typed_blur) = (Sum::of(time), TYPED * time);
                 }
-                if own <= gap + tie {
-                    self.release(tie, observer);
+                let blur = self.tie();
+                if own <= gap + blur {
+                    self.release(blur, observer);
                 }
                 self.arrive(observer)?;
             } else {
+                if own * (1.0 + TIE) >= left {
+                    return self.stop_at(end, own);
+                }
                 self.elapse(if own > 0.0 { own } else { 0.0 });
-                self.release(blur, observer);
+                self.release(self.blur(), observer);
             }
             self.station.settle();
             if observer.wants_pause() {
@@ -108,9 +112,16 @@ impl<'a, D: Discipline> State<'a, D> {
         }
     }
 
-    /// How near to the present an event counts as simultaneous.
-    pub(super) fn blur(&self) -> f64 {
-        self.station.blur(0.0) + self.arrivals.blur
+    /// How near to the present an event of the station counts as simultaneous.
+    #[inline(always)]
+    fn blur(&self) -> f64 {
+        self.station.blur() + self.typed_blur
+    }
+
+    /// The same, when an arrival or the end of a span is involved.
+    #[inline(always)]
+    pub(super) fn tie(&self) -> f64 {
+        self.blur() + self.arrivals.blur
     }
 
     #[inline(always)]

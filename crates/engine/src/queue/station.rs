@@ -137,10 +137,10 @@ impl<'a, D: Discipline> Station<'a, D> {
         if completion < timer { completion } else { timer }
     }
 
-    /// How far apart rounding may have put two events that coincide a time `ahead` from now.
+    /// How far apart rounding may have put two events that coincide now.
     #[inline(always)]
-    pub(super) fn blur(&self, ahead: f64) -> f64 {
-        TIE * (self.reach + self.now + ahead)
+    pub(super) fn blur(&self) -> f64 {
+        TIE * (self.reach + self.now)
     }
 
     #[inline(always)]
@@ -154,12 +154,15 @@ impl<'a, D: Discipline> Station<'a, D> {
     pub(super) fn release(&mut self, blur: f64, mut leave: impl FnMut(Departure)) -> u64 {
         let mut events = 0;
         while let Some(ticket) = self.discipline.complete(&mut self.visits, self.now, blur) {
-            let visit = self.visits.remove(ticket);
-            let Visit { job, wait, arrived, .. } = visit;
+            self.visits.remove(ticket);
+            let Visit { job, wait, arrived, .. } = self.visits[ticket];
             let mut departure =
                 Departure { job, completed: true, sojourn: self.now - arrived, wait, served: job.size, blur };
-            if self.timer <= self.now + blur && arrived == self.settled_at {
-                self.judge_photo_finish(&visit, &mut departure);
+            if self.timer <= self.now + blur
+                && arrived == self.settled_at
+                && let Some(served) = self.served_by_deadline(ticket)
+            {
+                (departure.completed, departure.served) = (false, served);
             }
             leave(departure);
             events += 1;
@@ -180,20 +183,21 @@ impl<'a, D: Discipline> Station<'a, D> {
     }
 
     /// A job may be too small for the clock to tell its finish from its deadline. It has had one rate throughout, so
-    /// the two can be compared without the clock.
+    /// the two can be compared without the clock. Gives the work done on it, if its deadline came first.
     #[cold]
-    fn judge_photo_finish(&self, visit: &Visit, departure: &mut Departure) {
+    fn served_by_deadline(&self, ticket: Ticket) -> Option<f64> {
+        let visit = &self.visits[ticket];
         let (job, needed) = (visit.job, self.discipline.service_time(visit));
-        if self.plan.quits_in_service[job.class] && needed > job.patience * (1.0 + TIE) {
-            (departure.completed, departure.served) = (false, job.size * job.patience / needed);
-        }
+        let too_late = self.plan.quits_in_service[job.class] && needed > job.patience * (1.0 + TIE);
+        too_late.then(|| job.size * job.patience / needed)
     }
 
     #[inline]
     fn quit(&mut self, ticket: Ticket, blur: f64) -> Departure {
-        let visit = self.visits.remove(ticket);
-        let (job, served) = (visit.job, self.discipline.served(&visit));
-        self.discipline.withdraw(&visit);
+        self.visits.remove(ticket);
+        let visit = &self.visits[ticket];
+        let (job, served) = (visit.job, self.discipline.served(visit));
+        self.discipline.withdraw(visit);
         // A stay that spans many rebases has rounding in proportion to the job, not to the clock.
         let completed = visit.started && served >= job.size * (1.0 - TIE);
         let served = if completed { job.size } else { served };

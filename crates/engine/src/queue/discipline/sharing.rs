@@ -83,7 +83,10 @@ impl<const WEIGHTED: bool> Discipline for Sharing<WEIGHTED> {
 
     #[inline(always)]
     fn complete(&mut self, visits: &mut Visits, _: f64, blur: f64) -> Option<Ticket> {
-        let ticket = self.finishes.take_due(self.virtual_time * (1.0 + VIRTUAL_BLUR) + blur * self.rate)?;
+        if (self.finishes.first_time() - self.virtual_time * (1.0 + VIRTUAL_BLUR)) * self.pace > blur {
+            return None;
+        }
+        let ticket = self.finishes.take_due(f64::INFINITY)?;
         self.add_weight(-self.weight_of(&visits[ticket]));
         self.skip_void(visits);
         Some(ticket)
