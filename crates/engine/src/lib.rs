@@ -23,6 +23,9 @@ use fluxq_model::{Guide, Model};
 pub use simulator::{DrawnLaw, Field, Halt, Horizon, Outcome, PathSink, Profile, Replication, Simulator, Window};
 pub use streams::Streams;
 
+/// Rises whenever a release draws other numbers for the same scenario and seed. Checkpoints and shards record it.
+pub const STREAMS_VERSION: u32 = 1;
+
 /// The plain simulator of a model and its metrics.
 pub fn simulator(model: &Model) -> Result<Box<dyn Simulator + '_>, Halt> {
     match model {
@@ -34,11 +37,17 @@ pub fn simulator(model: &Model) -> Result<Box<dyn Simulator + '_>, Halt> {
     }
 }
 
-/// A rare-event estimator for a model with exactly one metric, if there is one. `streams` serves any tuning runs.
-pub fn rare_simulator<'a>(model: &'a Model, guide: &Guide, streams: &Streams) -> Option<Box<dyn Simulator + 'a>> {
+/// A rare-event estimator for a model with exactly one metric, if there is one. `streams` serves any tuning
+/// runs, and those of splitting, which are long, stop at about `tuning_budget` events.
+pub fn rare_simulator<'a>(
+    model: &'a Model,
+    guide: &Guide,
+    streams: &Streams,
+    tuning_budget: u64,
+) -> Option<Box<dyn Simulator + 'a>> {
     match model {
-        Model::Access(query) => access::rare_simulator(query, guide, streams),
-        Model::Fluid(query) => fluid::rare_simulator(query, guide, streams),
+        Model::Access(query) => access::rare_simulator(query, guide, streams, tuning_budget),
+        Model::Fluid(query) => fluid::rare_simulator(query, guide, streams, tuning_budget),
         Model::Queue(query) => queue::rare_simulator(query, guide, streams),
         Model::LeakyBucket(query) => leaky_bucket::rare_simulator(query, guide, streams),
         Model::GpsNetwork(query) => gps_network::rare_simulator(query, guide, streams),

@@ -5,12 +5,18 @@ use fluxq_stats::{Measure, Observation};
 
 use crate::streams::Streams;
 
+/// A replication is advanced by about this many events at a time.
+const STRETCH_EVENTS: f64 = 2e6;
+
 /// Why a run stopped early. Always fatal.
 #[derive(Debug, thiserror::Error)]
 pub enum Halt {
     /// The model passed a stated limit, or its data is at fault. The text gives the cause and the remedy.
     #[error("{0}")]
     Refused(String),
+    /// The user asked the run to stop.
+    #[error("interrupted")]
+    Interrupted,
     /// A sample path could not be written.
     #[error(transparent)]
     Output(#[from] std::io::Error),
@@ -117,14 +123,39 @@ pub trait Simulator: Send + Sync {
 
     /// One replication for each of `block`. The events of the warm-up are counted too.
     fn replicate(&self, block: &[Streams], window: Window) -> Result<Vec<Outcome>, Halt> {
+        self.replicate_until(block, window, &|| false)
+    }
+
+    /// [`Simulator::replicate`], which asks every few million events whether it has been `interrupted`.
+    fn replicate_until(
+        &self,
+        block: &[Streams],
+        window: Window,
+        interrupted: &dyn Fn() -> bool,
+    ) -> Result<Vec<Outcome>, Halt> {
+        let profile = self.profile();
+        // The cuts depend on the model alone, so they cannot make two runs differ. Whole spans suit slots too.
+        let stretch = (STRETCH_EVENTS / profile.event_rate)
+            .log2()
+            .ceil()
+            .max(if profile.slotted || profile.horizon == Horizon::Independent { 0.0 } else { f64::MIN })
+            .exp2();
+        let advance = |run: &mut dyn Replication, mut left: f64| {
+            while left > 0.0 {
+                if interrupted() {
+                    return Err(Halt::Interrupted);
+                }
+                let span = if profile.horizon == Horizon::Finite { left } else { left.min(stretch) };
+                run.advance(span)?;
+                left = if span == left { 0.0 } else { left - span };
+            }
+            Ok(())
+        };
         let one = |streams| {
             let mut run = self.start(streams);
-            let mut discarded = 0;
-            if window.warmup > 0.0 {
-                run.advance(window.warmup)?;
-                discarded = run.take().events;
-            }
-            run.advance(window.length)?;
+            advance(&mut *run, window.warmup)?;
+            let discarded = if window.warmup > 0.0 { run.take().events } else { 0 };
+            advance(&mut *run, window.length)?;
             let outcome = run.take();
             Ok(Outcome { events: outcome.events + discarded, ..outcome })
         };

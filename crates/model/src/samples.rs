@@ -13,7 +13,7 @@ type Column = Arc<[f64]>;
 /// The files that a scenario names. Each column is read once, however many points use it.
 #[derive(Debug, Default)]
 pub(crate) struct Files {
-    folder: PathBuf,
+    pub(crate) folder: PathBuf,
     columns: Mutex<HashMap<(String, String), Column>>,
 }
 

@@ -1,11 +1,13 @@
 //! A whole scenario: read, edited by flags, and checked at every point.
 
+use std::collections::BTreeSet;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 use serde_json::Value as Json;
 
+use crate::document::same_keyword;
 use crate::draft::Draft;
 use crate::error::{ScenarioError, Source};
 use crate::expected::Expected;
@@ -29,6 +31,8 @@ pub struct Scenario {
     pub warnings: Vec<String>,
     /// The scenario with its defaults filled in. Read again, it gives the same result.
     pub described: Json,
+    /// Where the paths in it start.
+    pub folder: PathBuf,
 }
 
 /// One combination of the swept parameters.
@@ -106,11 +110,38 @@ impl ScenarioText {
             points.iter().all(|point| point.metrics == points[0].metrics).then(|| &points[0].metrics[..]);
         let described = draft.describe(draft.sweep.is_empty().then_some(&first.model), shared_metrics);
         let Draft { header, warnings, .. } = draft;
-        Ok(Scenario { title: header.title, run: header.run, points, expected: header.expected, warnings, described })
+        Ok(Scenario {
+            title: header.title,
+            run: header.run,
+            points,
+            expected: header.expected,
+            warnings,
+            described,
+            folder: self.files.folder.clone(),
+        })
     }
 }
 
 impl Scenario {
+    /// The files that the scenario reads, as it names them.
+    pub fn files(&self) -> BTreeSet<String> {
+        fn collect(key: &str, value: &Json, names: &mut BTreeSet<String>) {
+            match value {
+                Json::String(name) if key.rsplit('.').next().is_some_and(|last| same_keyword(last, "file")) => {
+                    names.extend([name.clone()])
+                }
+                Json::Array(items) => items.iter().for_each(|item| collect(key, item, names)),
+                Json::Object(table) => table.iter().for_each(|(key, inner)| collect(key, inner, names)),
+                _ => {}
+            }
+        }
+        let mut names = BTreeSet::new();
+        collect("", &self.described, &mut names);
+        // A name that every point replaces need not exist.
+        names.retain(|name| self.folder.join(name).is_file());
+        names
+    }
+
     /// Checks a scenario given as TOML or JSON text.
     pub fn parse(text: &str) -> Result<Self, ScenarioError> {
         ScenarioText::read("scenario", text.as_bytes(), PathBuf::new())?.check(&[])

@@ -101,11 +101,6 @@ impl RunSettings {
         }
     }
 
-    /// The same settings with another seed.
-    pub fn reseeded(&self, seed: u64) -> Self {
-        Self { seed, ..self.clone() }
-    }
-
     /// Checks the section and fills in the defaults that apply. Returns a warning for keys that cannot take effect.
     pub(crate) fn check(&mut self) -> Result<Option<String>, Problem> {
         let cause = || format!("`confidence` is {}, but must lie from 0.5 to 0.999999", shown(self.confidence));

@@ -11,7 +11,7 @@ mod tidy;
 
 use fluxq_study::Results;
 
-pub use checks::checks_table;
+pub use checks::{checks_table, coverage_table, survey_table};
 pub use grid::printable;
 pub use tidy::PathWriter;
 

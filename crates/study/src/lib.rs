@@ -6,7 +6,10 @@
 //! This crate is a part of `fluxq`, and its interface may change in any release.
 
 mod cautions;
+mod coverage;
 mod design;
+mod executor;
+mod ledger;
 mod monitor;
 mod path;
 mod pilot;
@@ -16,16 +19,21 @@ mod rows;
 mod series;
 mod simulation;
 mod study;
+mod survey;
 mod validation;
 mod verdict;
 
+pub use coverage::{Coverage, coverage};
 pub use design::{DesignError, design};
+pub use executor::{Executor, Local, Remote, serve};
 pub use fluxq_engine::{Field, Halt};
+pub use ledger::{Checkpoint, LedgerError, Share, merge, run_shard};
 pub use monitor::{Monitor, Unwatched};
 pub use path::path;
 pub use result::{
     Choice, ConstraintResult, Declined, DesignResult, Difference, Kind, PointResult, Results, Row, RunnerUp, Simulated,
     Stop, Theory, Verdict,
 };
-pub use study::{run, solve};
+pub use study::{run, run_with, solve};
+pub use survey::{Surveyed, survey};
 pub use validation::{Check, validate};

@@ -3,6 +3,9 @@
 use fluxq_engine::{Halt, Horizon, Replication, Simulator, Streams};
 use fluxq_stats::settling;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::monitor::Monitor;
 
 const RUNS: u64 = 4;
 /// Each run keeps this many equally spaced snapshots, and doubles their spacing when it needs to go on.
@@ -16,8 +19,8 @@ const LEAST_EVENTS: u64 = 4096;
 const MOST_DOUBLINGS: u32 = 16;
 
 /// What the pilot runs found.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Timing {
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Timing {
     /// Enough for the start to be forgotten.
     pub(crate) warmup: f64,
     /// The span that yields one independent observation.
@@ -30,11 +33,16 @@ pub(crate) struct Timing {
 }
 
 /// Pilots a simulator with about `budget` events at most.
-pub(crate) fn pilot(simulator: &dyn Simulator, streams: &Streams, budget: u64) -> Result<Timing, Halt> {
+pub(crate) fn pilot(
+    simulator: &dyn Simulator,
+    streams: &Streams,
+    budget: u64,
+    monitor: &dyn Monitor,
+) -> Result<Timing, Halt> {
     let profile = simulator.profile();
     let memoryless = |event_rate, events| Timing { warmup: 0.0, correlation: 1.0, event_rate, settled: true, events };
     match profile.horizon {
-        Horizon::SteadyState => settle(simulator, streams, budget),
+        Horizon::SteadyState => settle(simulator, streams, budget, monitor),
         Horizon::Finite if !profile.random => Ok(memoryless(1.0, 0)),
         Horizon::Finite => {
             let mut run = simulator.start(streams);
@@ -62,9 +70,12 @@ struct Watched<'a> {
 
 impl Watched<'_> {
     /// Thins the snapshots to every second one, goes on until they are complete again, and returns the new events.
-    fn extend(&mut self, spacing: f64) -> Result<u64, Halt> {
+    fn extend(&mut self, spacing: f64, monitor: &dyn Monitor) -> Result<u64, Halt> {
         self.snapshots = self.snapshots.drain(..).skip(1).step_by(2).collect();
         while self.snapshots.len() < SNAPSHOTS {
+            if monitor.interrupted() {
+                return Err(Halt::Interrupted);
+            }
             self.run.advance(spacing)?;
             self.snapshots.push(self.run.probes());
         }
@@ -72,14 +83,14 @@ impl Watched<'_> {
     }
 }
 
-fn settle(simulator: &dyn Simulator, streams: &Streams, budget: u64) -> Result<Timing, Halt> {
+fn settle(simulator: &dyn Simulator, streams: &Streams, budget: u64, monitor: &dyn Monitor) -> Result<Timing, Halt> {
     let profile = simulator.profile();
     let watch = |index| Watched { run: simulator.start(&streams.numbered(index)), snapshots: Vec::new() };
     let mut runs: Vec<Watched> = (0..RUNS).map(watch).collect();
     let mut spacing = if profile.slotted { profile.event_rate.recip().ceil() } else { profile.event_rate.recip() };
     let (mut events, mut doublings) = (0, 0);
     loop {
-        let new_events: Vec<Result<u64, Halt>> = runs.par_iter_mut().map(|run| run.extend(spacing)).collect();
+        let new_events: Vec<Result<u64, Halt>> = runs.par_iter_mut().map(|run| run.extend(spacing, monitor)).collect();
         events += new_events.into_iter().sum::<Result<u64, Halt>>()?;
         let span = spacing * SNAPSHOTS as f64;
         let exhausted = 2 * events > budget || doublings == 200;

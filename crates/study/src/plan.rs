@@ -13,6 +13,8 @@ const FEWEST: u64 = 16;
 const CORRELATION_TIMES: f64 = 50.0;
 /// Below this many events, starting a replication costs a noticeable share of running it.
 const LEAST_EVENTS: f64 = 1e4;
+/// A large budget goes into longer replications rather than more than these, which keeps checkpoints small.
+const MOST_REPLICATIONS: f64 = 1e5;
 /// The one replication of a model with nothing random, whose only error is the cut at its ends.
 const DETERMINISTIC_EVENTS: f64 = 1e6;
 
@@ -42,7 +44,8 @@ pub(crate) fn plan(profile: &Profile, timing: &Timing, given: Given, budget: u64
     let mut warmup = given.warmup.unwrap_or(timing.warmup);
     // Independent samples need no length for a warm-up's sake, and later rounds add as many as are wanted.
     let correlation_times = if profile.horizon == Horizon::Independent { 4.0 } else { CORRELATION_TIMES };
-    let least_events = if profile.random { LEAST_EVENTS } else { DETERMINISTIC_EVENTS };
+    let least_events =
+        if profile.random { LEAST_EVENTS.max(budget as f64 / MOST_REPLICATIONS) } else { DETERMINISTIC_EVENTS };
     let wanted =
         (correlation_times * timing.correlation).max(8.0 * timing.warmup).max(least_events / timing.event_rate);
     let mut length = given.length.unwrap_or(wanted);

@@ -16,6 +16,9 @@ pub struct Results {
     pub version: String,
     /// The scenario with its defaults filled in.
     pub scenario: Json,
+    /// The run was interrupted, and this is what it had finished.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub partial: bool,
     pub points: Vec<PointResult>,
 }
 
@@ -113,6 +116,8 @@ pub enum Stop {
     Fixed,
     /// Nothing is random, so one replication says all.
     Deterministic,
+    /// The user stopped the run.
+    Interrupted,
 }
 
 /// One metric at one point.
@@ -203,7 +208,8 @@ pub enum Verdict {
 
 impl Results {
     pub(crate) fn new(scenario: Json, points: Vec<PointResult>) -> Self {
-        Self { format: FORMAT, version: env!("CARGO_PKG_VERSION").to_owned(), scenario, points }
+        let partial = points.iter().any(|point| point.stopped == Some(Stop::Interrupted));
+        Self { partial, format: FORMAT, version: env!("CARGO_PKG_VERSION").to_owned(), scenario, points }
     }
 
     /// Whether any row's verdict, or any confirmation of a design, is `disagree`.

@@ -5,7 +5,7 @@ use fluxq_model::Point;
 use fluxq_stats::{Estimate, Evidence};
 
 use crate::cautions::examine;
-use crate::result::{Declined, Kind, PointResult, Row, Simulated, Theory, Verdict, extended};
+use crate::result::{Declined, Kind, PointResult, Row, Simulated, Stop, Theory, Verdict, extended};
 use crate::simulation::Simulation;
 use crate::verdict::{EXACT_TOLERANCE, close, judge};
 
@@ -69,7 +69,12 @@ pub(crate) fn judged(mut result: PointResult, simulation: &Simulation, level: f6
     let plain = &simulation.plain;
     result.warnings.extend(cautions.warnings);
     (result.replications, result.events) = (plain.replications, simulation.events());
-    if plain.replications > 0 {
+    if simulation.stop() == Stop::Interrupted {
+        result.warnings.push(
+            "partial result: the run was interrupted, and these are the replications that it had finished".into(),
+        );
+    }
+    if plain.replications > 0 || simulation.stop() == Stop::Interrupted {
         result.warmup = Some(plain.window.warmup);
         result.length = Some(plain.window.length).filter(|length| length.is_finite());
         result.stopped = Some(simulation.stop());

@@ -1,19 +1,23 @@
 //! A growing series of replications of one simulator.
 
-use fluxq_engine::{Halt, Horizon, Outcome, Profile, Simulator, Streams, Window};
+use fluxq_engine::{Halt, Horizon, Outcome, Profile, Simulator, Window};
 use fluxq_stats::{Estimate, Evidence, Sample};
 use rayon::prelude::*;
 
+use crate::executor::{Block, SeriesId, Site};
 use crate::pilot::Timing;
 
-/// A thread takes this many replications at once, so that a simulator may run one in each vector lane.
+/// A thread takes up to this many replications at once, so that a simulator may run one in each vector lane.
 const BLOCK: u64 = 16;
-/// The most outcomes held before they are folded into the samples.
-const WAVE: u64 = 256;
+/// But no more than make this many events, since a checkpoint or an interruption keeps whole blocks only.
+const BLOCK_EVENTS: f64 = 2e7;
+/// The blocks for each thread whose outcomes are held before they are folded into the samples.
+const WAVE: u64 = 16;
 
 pub(crate) struct Series<'a> {
     simulator: Box<dyn Simulator + 'a>,
-    pub(crate) streams: Streams,
+    site: Site<'a>,
+    id: SeriesId,
     pub(crate) timing: Timing,
     pub(crate) window: Window,
     pub(crate) samples: Vec<Sample>,
@@ -23,43 +27,76 @@ pub(crate) struct Series<'a> {
 }
 
 impl<'a> Series<'a> {
-    pub(crate) fn new(simulator: Box<dyn Simulator + 'a>, streams: Streams, timing: Timing, window: Window) -> Self {
+    pub(crate) fn new(
+        simulator: Box<dyn Simulator + 'a>,
+        site: Site<'a>,
+        id: SeriesId,
+        timing: Timing,
+        window: Window,
+    ) -> Self {
         let samples = simulator.profile().measures.iter().copied().map(Sample::new).collect();
-        Self { simulator, streams, timing, window, samples, replications: 0, events: 0 }
+        Self { simulator, site, id, timing, window, samples, replications: 0, events: 0 }
     }
 
     pub(crate) fn profile(&self) -> &Profile {
         self.simulator.profile()
     }
 
-    /// Forgets the replications so far. The next ones use `streams` and `window`.
-    pub(crate) fn restart(&mut self, streams: Streams, window: Window) {
+    /// Forgets the replications so far, and ends a trial. The next replications use `window`.
+    pub(crate) fn restart(&mut self, window: Window) {
         self.samples = self.samples.iter().map(|sample| Sample::new(sample.measure())).collect();
-        (self.streams, self.window, self.replications, self.events) = (streams, window, 0, 0);
+        (self.id.trial, self.window, self.replications, self.events) = (false, window, 0, 0);
     }
 
-    /// Runs replications until there are `count`, and tells `ran` how many events each block took.
+    /// The events that the pilot expects of one replication.
+    pub(crate) fn expected_events(&self) -> f64 {
+        let span =
+            if self.profile().horizon == Horizon::Finite { 1.0 } else { self.window.warmup + self.window.length };
+        (span * self.timing.event_rate).max(1.0)
+    }
+
+    /// Runs replications until there are `count`, and tells `ran` how many events each block took. After an error the
+    /// series holds the replications before the first that failed.
     pub(crate) fn extend_to(&mut self, count: u64, ran: &(dyn Fn(u64) + Sync)) -> Result<(), Halt> {
+        // Outcomes do not depend on the blocks, so their size may follow the threads and the executor.
+        let (threads, each) = (rayon::current_num_threads() as u64, self.expected_events());
+        let least = (self.site.executor.least_block_events() / each) as u64;
         while self.replications < count {
-            let end = count.min(self.replications + WAVE);
-            let streams: Vec<Streams> = (self.replications..end).map(|index| self.streams.numbered(index)).collect();
-            // Outcomes do not depend on the blocks, so their size may follow the number of threads.
-            let block = (streams.len() / (4 * rayon::current_num_threads())).clamp(1, BLOCK as usize);
-            let run = |block: &[Streams]| {
-                let outcomes = self.simulator.replicate(block, self.window);
-                outcomes.inspect(|outcomes| ran(outcomes.iter().map(|outcome| outcome.events).sum()))
+            let (first, left) = (self.replications, count - self.replications);
+            let size = (left / (8 * threads))
+                .min((BLOCK_EVENTS / each) as u64)
+                .clamp(1, BLOCK)
+                .max(least.min(left.div_ceil(threads)));
+            let run = |block: u64| {
+                let (Window { warmup, length }, start) = (self.window, first + block * size);
+                let block =
+                    Block { series: self.id, warmup, length, replications: (start..count.min(start + size)).collect() };
+                let here =
+                    |numbers: &[u64]| block.compute(&*self.simulator, &self.site.root, numbers, self.site.monitor);
+                if self.site.monitor.interrupted() {
+                    return Err(Halt::Interrupted);
+                }
+                let outcomes = self.site.executor.replicate(&block, &here);
+                outcomes.inspect(|outcomes| {
+                    ran(outcomes
+                        .iter()
+                        .map(|outcome| outcome.as_ref().map_or(each as u64, |outcome| outcome.events))
+                        .sum())
+                })
             };
-            let blocks: Vec<Result<Vec<Outcome>, Halt>> = streams.par_chunks(block).with_max_len(1).map(run).collect();
-            for block in blocks {
+            let blocks = (0..left.div_ceil(size).min(WAVE * threads) as usize).into_par_iter().with_max_len(1);
+            for block in blocks.map(|block| run(block as u64)).collect::<Vec<_>>() {
                 block?.into_iter().for_each(|outcome| self.add(outcome));
             }
         }
         Ok(())
     }
 
-    fn add(&mut self, outcome: Outcome) {
-        self.samples.iter_mut().zip(outcome.observations).for_each(|(sample, seen)| sample.add(seen));
-        self.events += outcome.events;
+    fn add(&mut self, outcome: Option<Outcome>) {
+        if let Some(outcome) = outcome {
+            self.samples.iter_mut().zip(outcome.observations).for_each(|(sample, seen)| sample.add(seen));
+            self.events += outcome.events;
+        }
         self.replications += 1;
     }
 

@@ -2,13 +2,13 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use fluxq_analytic::{Answer, guide};
-use fluxq_engine::{Halt, Horizon, Streams, Window, rare_simulator, simulator};
+use fluxq_analytic::Answer;
+use fluxq_engine::{Halt, Horizon, Window, simulator};
 use fluxq_model::{Method, Model, RunSettings};
 use fluxq_stats::{Estimate, Evidence, Measure};
 
+use crate::executor::{SeriesId, Site, estimator};
 use crate::monitor::Monitor;
-use crate::pilot::pilot;
 use crate::plan::{Given, check_span, plan, rounded};
 use crate::result::Stop;
 use crate::series::Series;
@@ -37,7 +37,8 @@ pub(crate) struct Simulation<'a> {
     pub(crate) plain: Series<'a>,
     /// The metrics that have an estimator of their own.
     pub(crate) rare: Vec<(usize, Series<'a>)>,
-    root: Streams,
+    site: Site<'a>,
+    interrupted: bool,
     first_round: u64,
     /// Events of pilot runs and of rounds that were started over.
     discarded: u64,
@@ -46,12 +47,7 @@ pub(crate) struct Simulation<'a> {
 
 impl<'a> Simulation<'a> {
     /// Runs the pilot and plans the first round.
-    pub(crate) fn prepare(
-        subject: &'a Subject,
-        settings: &'a RunSettings,
-        root: Streams,
-        monitor: &'a dyn Monitor,
-    ) -> Result<Self, Halt> {
+    pub(crate) fn prepare(subject: &'a Subject, settings: &'a RunSettings, site: Site<'a>) -> Result<Self, Halt> {
         let simulator = simulator(subject.model)?;
         let profile = simulator.profile();
         check_span(profile, "length", settings.length)?;
@@ -63,12 +59,14 @@ impl<'a> Simulation<'a> {
             Some(span) if given.warmup.is_some() => (0.1 * span * profile.event_rate).clamp(2e5, 2.5e7) as u64,
             _ => settings.max_events() / 4,
         };
-        let timing = pilot(&*simulator, &root.named("pilot"), pilot_budget)?;
+        let id = SeriesId { point: site.point, rare: None, trial: false };
+        let timing = site.pilot(&*simulator, id, pilot_budget)?;
         let planned = plan(profile, &timing, given, settings.max_events().saturating_sub(timing.events));
-        let expected = match profile.horizon {
-            _ if !settings.is_fixed() => settings.max_events() as f64,
-            Horizon::Finite => planned.replications as f64 * timing.event_rate,
-            _ => planned.replications as f64 * (planned.window.warmup + planned.window.length) * timing.event_rate,
+        let plain = Series::new(simulator, site.clone(), id, timing, planned.window);
+        let expected = if settings.is_fixed() {
+            planned.replications as f64 * plain.expected_events()
+        } else {
+            settings.max_events() as f64
         };
         if expected > 1e19 {
             let cause = format!("the run would take about {expected:.0e} events, which no machine can finish");
@@ -77,17 +75,34 @@ impl<'a> Simulation<'a> {
         Ok(Self {
             subject,
             settings,
-            plain: Series::new(simulator, root.named("replications"), timing, planned.window),
+            plain,
             rare: Vec::new(),
-            root,
+            interrupted: false,
             first_round: planned.replications,
             discarded: timing.events,
-            progress: Progress { monitor, expected: expected.max(1.0) as u64, done: AtomicU64::new(0) },
+            progress: Progress { monitor: site.monitor, expected: expected.max(1.0) as u64, done: AtomicU64::new(0) },
+            site,
         })
     }
 
-    /// Simulates until every metric is precise enough, or the budget is spent.
+    /// Simulates until every metric is precise enough, or the budget is spent, or the user interrupts.
     pub(crate) fn run(&mut self) -> Result<(), Halt> {
+        let outcome = self.run_rounds();
+        self.keep_if_interrupted(outcome)
+    }
+
+    /// Adds plain replications to a finished run, until there are as many as another point has.
+    pub(crate) fn top_up(&mut self, replications: u64) -> Result<(), Halt> {
+        let outcome = self.extend_plain_to(replications);
+        self.keep_if_interrupted(outcome)
+    }
+
+    fn keep_if_interrupted(&mut self, outcome: Result<(), Halt>) -> Result<(), Halt> {
+        self.interrupted |= matches!(outcome, Err(Halt::Interrupted));
+        if self.interrupted { Ok(()) } else { outcome }
+    }
+
+    fn run_rounds(&mut self) -> Result<(), Halt> {
         let mut plain_metrics: Vec<usize> =
             (0..self.plain.samples.len()).filter(|&metric| self.can_converge(metric)).collect();
         if self.plain.samples.iter().any(|sample| sample.measure() != Measure::None) {
@@ -104,7 +119,7 @@ impl<'a> Simulation<'a> {
         Ok(())
     }
 
-    pub(crate) fn extend_plain_to(&mut self, replications: u64) -> Result<(), Halt> {
+    fn extend_plain_to(&mut self, replications: u64) -> Result<(), Halt> {
         self.plain.extend_to(replications, &|events| self.progress.ran(events))
     }
 
@@ -134,6 +149,7 @@ impl<'a> Simulation<'a> {
 
     pub(crate) fn stop(&self) -> Stop {
         match () {
+            () if self.interrupted => Stop::Interrupted,
             () if !self.plain.profile().random => Stop::Deterministic,
             () if self.settings.is_fixed() => Stop::Fixed,
             () if self.imprecise().is_empty() => Stop::Precision,
@@ -167,34 +183,41 @@ impl<'a> Simulation<'a> {
             Method::Auto => !settings.is_fixed() && cost(&self.plain, metric) > settings.max_events() as f64,
         };
         let candidates: Vec<usize> = metrics.iter().copied().filter(wanted).collect();
-        // A fixed effort gives each estimator as many events as plain simulation had.
-        let share =
-            if settings.is_fixed() { self.plain.events } else { self.events_left() / candidates.len().max(1) as u64 };
+        // A fixed effort gives each estimator as many events as plain simulation is expected to take.
+        let share = if settings.is_fixed() {
+            self.progress.expected
+        } else {
+            self.events_left() / candidates.len().max(1) as u64
+        };
         for metric in candidates {
             let model = self.subject.alone[metric].get_or_init(|| self.subject.model.select(&[metric]));
-            let streams = self.root.named("rare");
-            let Some(simulator) = rare_simulator(model, &guide(model), &streams.named("tuning")) else { continue };
-            let timing = pilot(&*simulator, &streams.named("pilot"), share / 8)?;
-            self.discarded += simulator.profile().tuning_events + timing.events;
+            let Some(simulator) = estimator(model, &self.site.root, settings.max_events()) else { continue };
+            // Where plain simulation has seen nothing there is no choice to make.
+            let trial = settings.method == Method::Auto
+                && self.plain.estimate(metric, alpha).is_some_and(|found| found.mean > 0.0);
+            let id = SeriesId { point: self.site.point, rare: Some(metric), trial };
+            let timing = self.site.pilot(&*simulator, id, share / 8)?;
+            let preparation = simulator.profile().tuning_events + timing.events;
+            self.discarded += preparation;
             let given = Given { replications: settings.replications, ..Given::default() };
-            let mut planned = plan(simulator.profile(), &timing, given, share * 3 / 4);
+            let mut planned =
+                plan(simulator.profile(), &timing, given, share.saturating_sub(preparation).max(share / 4) * 4 / 5);
             if settings.is_fixed() {
                 let span = share as f64 / (planned.replications as f64 * timing.event_rate);
                 planned.window.length = planned.window.length.max(span.floor());
             }
-            let mut series = Series::new(simulator, streams.named("trial"), timing, planned.window);
+            let mut series = Series::new(simulator, self.site.clone(), id, timing, planned.window);
             let ran = |events| self.progress.ran(events);
-            if settings.method == Method::Auto {
+            if trial {
                 // The trial is not reused: keeping a series because it looked good would bias it.
                 series.extend_to((planned.replications / 4).max(2), &ran)?;
                 self.discarded += series.events;
                 let seen = series.estimate(0, alpha).is_some_and(|found| found.mean > 0.0);
-                let plain_is_blind = self.plain.estimate(metric, alpha).is_none_or(|found| found.mean == 0.0);
-                if !(plain_is_blind || (seen && cost(&series, 0) < cost(&self.plain, metric) / 2.0)) {
+                if !seen || cost(&series, 0) >= cost(&self.plain, metric) / 2.0 {
                     continue;
                 }
+                series.restart(planned.window);
             }
-            series.restart(streams.named("replications"), planned.window);
             series.extend_to(planned.replications, &ran)?;
             // An estimator that sees nothing has no upper bound to offer; plain simulation has.
             match series.estimate(0, alpha) {
@@ -247,10 +270,7 @@ impl<'a> Simulation<'a> {
                 }
                 let (count, length) = (series.replications, series.window.length * factor);
                 self.discarded += series.events;
-                series.restart(
-                    series.streams.clone(),
-                    Window { length: rounded(series.profile(), length), ..series.window },
-                );
+                series.restart(Window { length: rounded(series.profile(), length), ..series.window });
                 series.extend_to(count, &ran)?;
                 budget = budget.saturating_sub(series.events.max((spent as f64 * factor) as u64));
             }

@@ -5,8 +5,9 @@ use fluxq_engine::{Halt, Streams, Window};
 use fluxq_model::{Compare, Point, Scenario, label};
 use rayon::prelude::*;
 
-use crate::monitor::Monitor;
-use crate::result::{Difference, PointResult, Results};
+use crate::executor::{Executor, Local, Site};
+use crate::monitor::{Monitor, Quiet};
+use crate::result::{Difference, PointResult, Results, Stop};
 use crate::rows::{Judged, judged, solved};
 use crate::simulation::{Simulation, Subject};
 use crate::verdict::level_of_each;
@@ -14,29 +15,40 @@ use crate::verdict::level_of_each;
 /// Theory alone, at every point.
 pub fn solve(scenario: &Scenario, monitor: &dyn Monitor) -> Results {
     monitor.begin(scenario.points.len());
-    let study = Study::solve(scenario, &|| monitor.advance(1.0));
-    Results::new(scenario.described.clone(), (0..scenario.points.len()).map(|index| study.solved(index)).collect())
+    let study = Study::solve(scenario, monitor);
+    let point = |index: usize| match &scenario.points[index] {
+        Point { model: Ok(_), .. } if study.answers[index].is_empty() => study.unreached(index).result,
+        _ => study.solved(index),
+    };
+    Results::new(scenario.described.clone(), (0..scenario.points.len()).map(point).collect())
 }
 
 /// Simulation beside theory, at every point. A correct result shows a `disagree` with probability 0.1%.
 pub fn run(scenario: &Scenario, monitor: &dyn Monitor) -> Result<Results, Halt> {
+    run_with(scenario, monitor, &Local)
+}
+
+/// [`run`], with the replications coming from `executor`.
+pub fn run_with(scenario: &Scenario, monitor: &dyn Monitor, executor: &dyn Executor) -> Result<Results, Halt> {
     monitor.begin(scenario.points.len());
-    let study = Study::solve(scenario, &|| ());
-    let points = study.simulate(level_of_each(study.tests()), monitor)?;
+    let study = Study::solve(scenario, &Quiet(monitor));
+    let points = study.simulate(level_of_each(study.tests()), monitor, executor)?;
     Ok(Results::new(scenario.described.clone(), points.into_iter().map(|point| point.result).collect()))
 }
 
 /// A scenario whose theory is known. Theory comes first because the number of tests sets the level of each.
 pub(crate) struct Study<'a> {
     pub(crate) scenario: &'a Scenario,
-    answers: Vec<Vec<Answer>>,
+    /// Empty at a point that is unstable, or that an interruption came before.
+    pub(crate) answers: Vec<Vec<Answer>>,
 }
 
 impl<'a> Study<'a> {
-    pub(crate) fn solve(scenario: &'a Scenario, point_done: &(dyn Fn() + Sync)) -> Self {
+    pub(crate) fn solve(scenario: &'a Scenario, monitor: &dyn Monitor) -> Self {
         let answer = |point: &Point| {
-            let answers = point.model.as_ref().map_or(Vec::new(), |model| fluxq_analytic::solve(model, Methods::All));
-            point_done();
+            let model = point.model.as_ref().ok().filter(|_| !monitor.interrupted());
+            let answers = model.map_or(Vec::new(), |model| fluxq_analytic::solve(model, Methods::All));
+            monitor.advance(1.0);
             answers
         };
         Self { scenario, answers: scenario.points.par_iter().with_max_len(1).map(answer).collect() }
@@ -48,13 +60,21 @@ impl<'a> Study<'a> {
     }
 
     /// Simulates every stable point, and tests each row at `level`.
-    pub(crate) fn simulate(&self, level: f64, monitor: &dyn Monitor) -> Result<Vec<Judged>, Halt> {
+    pub(crate) fn simulate(
+        &self,
+        level: f64,
+        monitor: &dyn Monitor,
+        executor: &dyn Executor,
+    ) -> Result<Vec<Judged>, Halt> {
+        let site = Site { point: 0, root: Streams::from_seed(self.scenario.run.seed), monitor, executor };
         if let Some(compare) = self.scenario.run.compare {
-            return self.simulate_together(compare, level, monitor);
+            return self.simulate_together(compare, level, &site);
         }
         let one = |index: usize| {
-            let Some(subject) = self.subject(index) else { return Ok(self.skipped(index, monitor)) };
-            let mut simulation = self.prepare(&subject, monitor)?;
+            let subject = self.subject(index);
+            let Some(mut simulation) = self.prepare(index, subject.as_ref(), &site)? else {
+                return Ok(self.skipped(index, monitor));
+            };
             simulation.run()?;
             Ok(judged(self.solved(index), &simulation, level))
         };
@@ -63,13 +83,14 @@ impl<'a> Study<'a> {
     }
 
     /// Common random numbers cancel best when every point has the same window and the same replications.
-    fn simulate_together(&self, compare: Compare, level: f64, monitor: &dyn Monitor) -> Result<Vec<Judged>, Halt> {
-        let subjects: Vec<(usize, Subject)> =
-            (0..self.answers.len()).filter_map(|index| Some((index, self.subject(index)?))).collect();
-        let mut stable: Vec<(usize, Simulation)> = in_order(subjects.par_iter().map(|(index, subject)| {
-            let prepared = self.prepare(subject, monitor);
-            prepared.map(|simulation| (*index, simulation)).map_err(|halt| self.placed(halt, *index))
+    fn simulate_together(&self, compare: Compare, level: f64, site: &Site) -> Result<Vec<Judged>, Halt> {
+        let (subjects, monitor): (Vec<_>, _) =
+            ((0..self.answers.len()).map(|index| self.subject(index)).collect(), site.monitor);
+        let prepared = in_order(subjects.par_iter().enumerate().map(|(index, subject)| {
+            self.prepare(index, subject.as_ref(), site).map_err(|halt| self.placed(halt, index))
         }))?;
+        let mut stable: Vec<(usize, Simulation)> =
+            prepared.into_iter().enumerate().filter_map(|(index, point)| Some((index, point?))).collect();
         let longest =
             |span: fn(&Window) -> f64| stable.iter().map(|(_, point)| span(&point.plain.window)).fold(0.0, f64::max);
         let window = Window { warmup: longest(|window| window.warmup), length: longest(|window| window.length) };
@@ -80,7 +101,7 @@ impl<'a> Study<'a> {
         let most = stable.iter().map(|(_, simulation)| simulation.plain.replications).max().unwrap_or(0);
         let random =
             stable.par_iter_mut().filter(|(_, point)| point.plain.profile().random && point.plain.replications > 0);
-        in_order(random.map(|(index, point)| point.extend_plain_to(most).map_err(|halt| self.placed(halt, *index))))?;
+        in_order(random.map(|(index, point)| point.top_up(most).map_err(|halt| self.placed(halt, *index))))?;
 
         let mut points: Vec<Option<Judged>> = self.answers.iter().map(|_| None).collect();
         for (position, (index, simulation)) in stable.iter().enumerate() {
@@ -111,12 +132,22 @@ impl<'a> Study<'a> {
         }
     }
 
-    fn prepare<'s>(&'s self, subject: &'s Subject, monitor: &'s dyn Monitor) -> Result<Simulation<'s>, Halt> {
-        Simulation::prepare(subject, &self.scenario.run, Streams::from_seed(self.scenario.run.seed), monitor)
+    /// `None` if the point is unstable, or the run was interrupted before it could begin.
+    fn prepare<'s>(
+        &'s self,
+        point: usize,
+        subject: Option<&'s Subject>,
+        site: &Site<'s>,
+    ) -> Result<Option<Simulation<'s>>, Halt> {
+        match subject.map(|subject| Simulation::prepare(subject, &self.scenario.run, Site { point, ..site.clone() })) {
+            Some(Err(Halt::Interrupted)) => Ok(None),
+            prepared => prepared.transpose(),
+        }
     }
 
     fn subject(&self, index: usize) -> Option<Subject<'_>> {
-        self.scenario.points[index].model.as_ref().ok().map(|model| Subject::new(model, &self.answers[index]))
+        let model = self.scenario.points[index].model.as_ref().ok().filter(|_| !self.answers[index].is_empty());
+        model.map(|model| Subject::new(model, &self.answers[index]))
     }
 
     fn solved(&self, index: usize) -> PointResult {
@@ -125,7 +156,16 @@ impl<'a> Study<'a> {
 
     fn skipped(&self, index: usize, monitor: &dyn Monitor) -> Judged {
         monitor.advance(1.0);
-        let result = self.solved(index);
+        self.unreached(index)
+    }
+
+    /// A point without a simulation: it is unstable, or else the run was interrupted first.
+    fn unreached(&self, index: usize) -> Judged {
+        let mut result = self.solved(index);
+        if self.scenario.points[index].model.is_ok() {
+            result.stopped = Some(Stop::Interrupted);
+            result.warnings.push("partial result: the run was interrupted before this point".into());
+        }
         Judged { strict: vec![None; result.rows.len()], result }
     }
 
@@ -142,4 +182,58 @@ impl<'a> Study<'a> {
 /// Collects so that the error reported is the first in order, whichever thread met one first.
 pub(crate) fn in_order<T: Send>(results: impl ParallelIterator<Item = Result<T, Halt>>) -> Result<Vec<T>, Halt> {
     results.collect::<Vec<_>>().into_iter().collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::monitor::Unwatched;
+    use crate::result::Verdict;
+
+    /// Each model's theory is held against a simulation of the same model, and of one with `RATE` 1% higher. The first
+    /// has false alarms of 0.1% a model. The second is off by more than ten standard errors.
+    #[test]
+    fn the_cross_check_notices_one_rate_that_is_off_by_one_percent() {
+        let models = [
+            (
+                "mean_active",
+                3.0,
+                "[model.access]; users = 10; capacity = 11; guaranteed_rate = 2; peak_rate = 4; threshold = 2; \
+              think_time = { exponential = { rate = RATE } }; file_size = { exponential = { mean = 0.5 } }",
+            ),
+            (
+                "p_empty",
+                1.0,
+                "[model.fluid]; capacity = RATE; source = { generator = [[-1, 1], [3, -3]], rates = [0, 2] }",
+            ),
+            (
+                "mean_jobs",
+                0.5,
+                "[model.queue]; stations.a = { discipline = 'ps', max_jobs = 5 }; \
+              classes.b = { arrivals = { poisson = RATE }, size = { exponential = { mean = 1 } } }",
+            ),
+            ("mean_queue", 0.3, "[model.leaky_bucket]; token_period = 2; pool = 1; source = { bernoulli = RATE }"),
+            (
+                "overflow[a/b]",
+                0.4,
+                "[model.gps_network]; scale = 10; nodes.a = { capacity = 0.5 }; \
+              classes.b = { route = ['a'], source = { on_off = { peak = 1, on_probability = RATE } } }",
+            ),
+        ];
+        for (metric, rate, model) in models {
+            let scenario = |rate: f64| {
+                let model = model.replace("; ", "\n").replace("RATE", &rate.to_string());
+                Scenario::parse(&format!(
+                    "metrics = ['{metric}']\nrun = {{ precision = 0.001, method = 'plain' }}\n{model}"
+                ))
+                .unwrap()
+            };
+            let (true_model, wrong_model) = (scenario(rate), scenario(1.01 * rate));
+            for (simulated, verdict) in [(&true_model, Verdict::Agree), (&wrong_model, Verdict::Disagree)] {
+                let study = Study { scenario: simulated, ..Study::solve(&true_model, &Unwatched) };
+                let points = study.simulate(level_of_each(1), &Unwatched, &Local).unwrap();
+                assert_eq!(points[0].result.rows[0].verdict, Some(verdict), "{metric}: {:?}", points[0].result);
+            }
+        }
+    }
 }

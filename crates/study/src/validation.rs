@@ -5,7 +5,8 @@ use fluxq_model::{Expected, Scenario, label};
 use fluxq_stats::{Estimate, normal_quantile};
 use rayon::prelude::*;
 
-use crate::monitor::Monitor;
+use crate::executor::Local;
+use crate::monitor::{Monitor, Unwatched};
 use crate::result::{Kind, Row, Verdict};
 use crate::rows::Judged;
 use crate::study::{Study, in_order};
@@ -32,7 +33,7 @@ pub struct Check {
 /// Runs named scenarios. A correct suite shows a `disagree` with probability 0.1%, however large it is.
 pub fn validate(suite: &[(String, Scenario)], monitor: &dyn Monitor) -> Result<Vec<Check>, Halt> {
     monitor.begin(suite.iter().map(|(_, scenario)| scenario.points.len()).sum());
-    let studies: Vec<Study> = suite.par_iter().map(|(_, scenario)| Study::solve(scenario, &|| ())).collect();
+    let studies: Vec<Study> = suite.par_iter().map(|(_, scenario)| Study::solve(scenario, &Unwatched)).collect();
     let recorded = |scenario: &Scenario| -> usize {
         let points =
             |expected: &Expected| scenario.points.iter().filter(|point| expected.applies_to(&point.parameters)).count();
@@ -40,7 +41,7 @@ pub fn validate(suite: &[(String, Scenario)], monitor: &dyn Monitor) -> Result<V
     };
     let level = level_of_each(studies.iter().map(|study| study.tests() + recorded(study.scenario)).sum());
     let each = studies.par_iter().zip(suite).with_max_len(1).map(|(study, (name, scenario))| {
-        let points = study.simulate(level, monitor).map_err(|halt| Halt::Refused(format!("{name}: {halt}")))?;
+        let points = study.simulate(level, monitor, &Local).map_err(|halt| Halt::Refused(format!("{name}: {halt}")))?;
         let checks: Vec<Check> = points.iter().flat_map(|point| check_point(name, scenario, point, level)).collect();
         if checks.is_empty() {
             let cause = format!("{name}: there is nothing to check, since no simulated metric has an exact value");

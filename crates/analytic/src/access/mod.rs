@@ -9,9 +9,9 @@ mod link;
 
 use std::cell::LazyCell;
 
+use fluxq_model::Query;
 use fluxq_model::access::{Access, Metric};
 use fluxq_model::buffer::BufferMetric;
-use fluxq_model::{Guide, Query};
 
 use crate::buffer::{Estimate, add_exact, list};
 use crate::{Answer, Methods};
@@ -55,9 +55,4 @@ fn add_formulas(answers: &mut [Answer], query: &Query<Access, Metric>, link: &Li
         }
         asymptotics.add(answer, metric, methods);
     }
-}
-
-/// Empty: the simulator finds its own tilt, which keeps it independent of this crate.
-pub(crate) fn guide(_: &Query<Access, Metric>) -> Guide {
-    Guide::default()
 }

@@ -1,8 +1,8 @@
 //! The theory of the `fluid` model (Malhotra, Mandjes, Scheinhardt and van den Berg).
 
+use fluxq_model::Query;
 use fluxq_model::buffer::BufferMetric;
 use fluxq_model::fluid::{Fluid, Metric, Mode};
-use fluxq_model::{Guide, Query};
 
 use crate::buffer::{Law, Measure, NEEDS_NO_DELAY, Region, Solver, System, add_exact, decay_rate, list};
 use crate::{Answer, Methods};
@@ -22,11 +22,6 @@ pub(crate) fn solve(query: &Query<Fluid, Metric>, methods: Methods) -> Vec<Answe
         solver.measure(system, measures)
     });
     answers
-}
-
-/// Empty: the simulator finds its own tilt, which keeps it independent of this crate.
-pub(crate) fn guide(_: &Query<Fluid, Metric>) -> Guide {
-    Guide::default()
 }
 
 /// `None` for the decay rate.

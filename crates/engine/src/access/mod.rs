@@ -30,6 +30,7 @@ pub(crate) fn rare_simulator<'a>(
     query: &'a Query<Access, Metric>,
     guide: &Guide,
     streams: &Streams,
+    tuning_budget: u64,
 ) -> Option<Box<dyn Simulator + 'a>> {
     let (scale, markov) = (PushScale::new(&query.system), markov(query));
     let pushes = markov
@@ -37,7 +38,7 @@ pub(crate) fn rare_simulator<'a>(
         .map(|markov| markov.table.regimes.iter().map(|regime| scale.class(regime.state as f64)).collect());
     // The number of active users is close to a random walk, which takes step^2 events to move by a step.
     let events_a_step = scale.step.powi(2).max(1.0) as u64;
-    Rare { general: general(query), markov, pushes, events_a_step }.estimator(guide, streams)
+    Rare { general: general(query), markov, pushes, events_a_step }.estimator(guide, streams, tuning_budget)
 }
 
 pub(crate) fn path(access: &Access, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {

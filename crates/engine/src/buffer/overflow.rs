@@ -65,7 +65,12 @@ pub(crate) struct Rare<F: Feed> {
 
 impl<F: Feed> Rare<F> {
     /// Importance sampling if there is a table and the guide has a tilt that serves, and splitting otherwise.
-    pub(crate) fn estimator<'a>(self, guide: &Guide, streams: &Streams) -> Option<Box<dyn Simulator + 'a>>
+    pub(crate) fn estimator<'a>(
+        self,
+        guide: &Guide,
+        streams: &Streams,
+        tuning_budget: u64,
+    ) -> Option<Box<dyn Simulator + 'a>>
     where
         F: 'a,
     {
@@ -79,9 +84,14 @@ impl<F: Feed> Rare<F> {
         match markov.zip(pushes) {
             Some((Markov { table, first, .. }, pushes)) => {
                 let walker = Walker::new(first, 0.0, streams);
-                splitting::simulator(CellReplica { table: Arc::new((table, pushes)), walker, pace }, measure, streams)
+                splitting::simulator(
+                    CellReplica { table: Arc::new((table, pushes)), walker, pace },
+                    measure,
+                    streams,
+                    tuning_budget,
+                )
             }
-            None => splitting::simulator(Replica { link: general.link, pace }, measure, streams),
+            None => splitting::simulator(Replica { link: general.link, pace }, measure, streams, tuning_budget),
         }
     }
 }

@@ -27,9 +27,10 @@ pub(crate) fn rare_simulator<'a>(
     query: &'a Query<Fluid, Metric>,
     guide: &Guide,
     streams: &Streams,
+    tuning_budget: u64,
 ) -> Option<Box<dyn Simulator + 'a>> {
     let markov = (query.system.feedback_delay() == 0.0).then(|| markov(query));
-    Rare { general: general(query), markov, pushes: None, events_a_step: 1 }.estimator(guide, streams)
+    Rare { general: general(query), markov, pushes: None, events_a_step: 1 }.estimator(guide, streams, tuning_budget)
 }
 
 pub(crate) fn path(fluid: &Fluid, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {

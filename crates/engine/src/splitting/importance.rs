@@ -10,8 +10,6 @@ use crate::Streams;
 
 const BINS: usize = HEIGHTS * PUSHES;
 const COPIES_A_BIN: usize = 2;
-/// The tuning run gives up on reaching the event after this many events, and stops learning after twice as many.
-const MOST_EVENTS: u64 = 5_000_000;
 const LEAST_STEPS: u64 = 400;
 const MOST_SWEEPS: usize = 2000;
 /// The commonest bins hold this share of the weight.
@@ -36,13 +34,14 @@ struct Visits {
 }
 
 impl Importance {
-    pub(super) fn learn(model: &impl Particle, streams: &Streams) -> Option<Self> {
+    /// Gives up if half of the `budget` of events does not reach the event.
+    pub(super) fn learn(model: &impl Particle, streams: &Streams, budget: u64) -> Option<Self> {
         let mut ensemble = Ensemble::new(model, streams);
         let (mut visits, mut held) = (vec![Visits::default(); BINS], vec![0.0; BINS]);
         let (mut steps, mut reached) = (0, None);
         while match reached {
-            None => ensemble.events < MOST_EVENTS,
-            Some(first) => steps < first + LEAST_STEPS.max(4 * first) && ensemble.events < 2 * MOST_EVENTS,
+            None => ensemble.events < budget / 2,
+            Some(first) => steps < first + LEAST_STEPS.max(4 * first) && ensemble.events < budget,
         } {
             ensemble.resample(|bin| bin, COPIES_A_BIN);
             ensemble.weights().for_each(|(bin, _)| held[bin] = 0.0);

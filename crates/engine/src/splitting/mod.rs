@@ -46,8 +46,9 @@ pub(crate) fn simulator<'a, P: Particle + 'a>(
     model: P,
     measure: Measure,
     streams: &Streams,
+    tuning_budget: u64,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    let importance = Importance::learn(&model, streams)?;
+    let importance = Importance::learn(&model, streams, tuning_budget)?;
     let profile = Profile {
         method: "splitting",
         slotted: true,

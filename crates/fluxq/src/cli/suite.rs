@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Parser;
 use fluxq_model::{Scenario, ScenarioText};
-use fluxq_report::checks_table;
-use fluxq_study::Verdict;
+use fluxq_report::{checks_table, coverage_table, survey_table};
+use fluxq_study::{Surveyed, Verdict};
 
-use super::arguments::{Threads, run_keys, run_override};
+use super::arguments::{Threads, run_override};
 use super::console::{self, Progress};
 use super::output::Destination;
 use super::{DISAGREEMENT, DONE, Failure};
@@ -19,12 +19,20 @@ const DEEPEST: usize = 16;
 #[derive(Parser)]
 #[command(name = "validate", version, after_help = "Exit status: 0 no disagreement; 1 a disagreement; 2 bad input.")]
 pub(super) struct Arguments {
-    /// Scenarios, or folders to search for them
-    #[arg(default_value = "validation")]
+    /// Scenarios, or folders to search for them [default: validation, or validation/coverage with --coverage]
     paths: Vec<PathBuf>,
-    /// Use this seed in place of each scenario's own
-    #[arg(long, value_name = "N", allow_hyphen_values = true)]
-    seed: Option<String>,
+    /// Rerun each scenario over many seeds, and measure how often its intervals hold the known answer
+    #[arg(long)]
+    coverage: bool,
+    /// The number of seeds for --coverage
+    #[arg(long, value_name = "N", requires = "coverage", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(10..=1_000_000))]
+    seeds: u64,
+    /// Cross-check this many models drawn at random, and print any that fails
+    #[arg(long, value_name = "N", conflicts_with_all = ["paths", "coverage"], value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    random: Option<u64>,
+    /// Use this seed in place of each scenario's own, or to draw the random models
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
     /// Write the table to this file
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -34,20 +42,35 @@ pub(super) struct Arguments {
 
 pub(super) fn execute(arguments: Arguments) -> Result<u8, Failure> {
     let destination = Destination::prepare(arguments.output.as_deref(), None)?;
-    let overrides: Vec<_> = run_keys([("seed", &arguments.seed)]).into_iter().map(run_override).collect();
+    let progress = Progress::start();
+    let outcome = arguments.threads.install(|| check(&arguments, &progress))?;
+    let elapsed = progress.finish();
+    let (table, failed) = outcome?;
+    destination.write(&table)?;
+    console::report_time(elapsed);
+    Ok(if failed { DISAGREEMENT } else { DONE })
+}
+
+/// The table, and whether anything in it failed.
+fn check(arguments: &Arguments, progress: &Progress) -> Result<(String, bool), Failure> {
+    if let Some(count) = arguments.random {
+        let models = fluxq_study::survey(count, arguments.seed.unwrap_or(1), progress)?;
+        return Ok((survey_table(&models), models.iter().any(Surveyed::failed)));
+    }
+    let usual = [PathBuf::from(if arguments.coverage { "validation/coverage" } else { "validation" })];
+    let overrides: Vec<_> = arguments.seed.iter().map(|seed| run_override(("seed", &seed.to_string()))).collect();
     let mut suite: Vec<(String, Scenario)> = Vec::new();
-    for path in &arguments.paths {
+    for path in if arguments.paths.is_empty() { &usual[..] } else { &arguments.paths } {
         for file in scenario_files(path)? {
             suite.push((file.display().to_string(), ScenarioText::open(&file)?.check(&overrides)?));
         }
     }
-    let progress = Progress::start();
-    let checks = arguments.threads.install(|| fluxq_study::validate(&suite, &progress))?;
-    let elapsed = progress.finish();
-    let checks = checks?;
-    destination.write(&checks_table(&checks))?;
-    console::report_time(elapsed);
-    Ok(if checks.iter().any(|check| check.verdict == Verdict::Disagree) { DISAGREEMENT } else { DONE })
+    if arguments.coverage {
+        let rows = fluxq_study::coverage(&suite, arguments.seeds, progress)?;
+        return Ok((coverage_table(&rows, arguments.seeds), rows.iter().any(|row| row.share < row.least)));
+    }
+    let checks = fluxq_study::validate(&suite, progress)?;
+    Ok((checks_table(&checks), checks.iter().any(|check| check.verdict == Verdict::Disagree)))
 }
 
 /// The file itself, or every TOML and JSON file below a folder, in the order of their names.

@@ -44,6 +44,7 @@ pub struct Design<'a> {
 }
 
 /// A choice of the variables.
+#[allow(clippy::large_enum_variant, reason = "one lives at a time, and is taken apart at once")]
 pub enum Candidate {
     Valid(Point),
     /// The values do not go together, like two thresholds out of order. The error says why.
@@ -110,6 +111,11 @@ impl Design<'_> {
     /// The points of the sweep, at each of which there is a design to find.
     pub fn points(&self) -> usize {
         self.draft.sweep.points()
+    }
+
+    /// The parameters of sweep point `index`.
+    pub fn swept(&self, index: usize) -> indexmap::IndexMap<String, Json> {
+        self.draft.sweep.assignments(index).iter().map(|set| (set.path.join("."), set.value.to_json())).collect()
     }
 
     /// The model at sweep point `index` with these `values` of the variables. It has the metrics that the search needs,

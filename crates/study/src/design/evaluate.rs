@@ -8,7 +8,8 @@ use fluxq_model::{Model, Point, RunSettings, ScenarioError};
 use super::line::Merit;
 use super::{DesignError, SIMULATION};
 use crate::cautions::examine;
-use crate::monitor::Unwatched;
+use crate::executor::Site;
+use crate::monitor::Monitor;
 use crate::simulation::{Simulation, Subject};
 
 /// A first, cheap simulation has this precision. Most choices miss a constraint by more.
@@ -86,7 +87,12 @@ fn excess(constraint: &Constraint, value: f64) -> f64 {
 }
 
 /// Evaluates the choice `values` at sweep point `index`. An unstable or invalid choice is infeasible.
-pub(super) fn evaluate(design: &Design, index: usize, values: &[f64]) -> Result<Evaluation, DesignError> {
+pub(super) fn evaluate(
+    design: &Design,
+    index: usize,
+    values: &[f64],
+    monitor: &dyn Monitor,
+) -> Result<Evaluation, DesignError> {
     let merit = Merit { feasible: false, excess: f64::INFINITY, gain: f64::NEG_INFINITY };
     let mut evaluation = Evaluation {
         values: values.to_vec(),
@@ -110,7 +116,11 @@ pub(super) fn evaluate(design: &Design, index: usize, values: &[f64]) -> Result<
     let mut open = Vec::new();
     for (position, (name, answer)) in names.iter().zip(&answers).enumerate() {
         let exact = || answer.values.iter().find(|value| value.kind == fluxq_analytic::Kind::Exact);
-        match answer.values.iter().find(|value| Some(value.method) == named).or_else(exact) {
+        // A value too small for doubles comes as an upper bound, and is 0 for every purpose of a design.
+        let vanishing = || {
+            answer.values.iter().find(|value| value.kind == fluxq_analytic::Kind::UpperBound && value.value < 1e-250)
+        };
+        match answer.values.iter().find(|value| Some(value.method) == named).or_else(exact).or_else(vanishing) {
             Some(found) => evaluation.readings.push((
                 name.clone(),
                 Reading { mean: found.value, low: found.value, high: found.value, method: found.method },
@@ -126,7 +136,7 @@ pub(super) fn evaluate(design: &Design, index: usize, values: &[f64]) -> Result<
         for settings in screening.iter().chain([&design.run]) {
             if !evaluation.is_ruled_out(design) {
                 evaluation.readings.truncate(known);
-                let found = simulate(&model.select(&open), &open_names, settings)?;
+                let found = simulate(&model.select(&open), &open_names, settings, monitor)?;
                 evaluation.lacking = found
                     .iter()
                     .position(Option::is_none)
@@ -151,10 +161,16 @@ fn why_not(answer: &Answer) -> String {
 }
 
 /// Every choice uses the same random numbers, so that differences between choices are not buried in noise.
-fn simulate(model: &Model, names: &[String], settings: &RunSettings) -> Result<Vec<Option<Reading>>, DesignError> {
+fn simulate(
+    model: &Model,
+    names: &[String],
+    settings: &RunSettings,
+    monitor: &dyn Monitor,
+) -> Result<Vec<Option<Reading>>, DesignError> {
     let no_theory = vec![Answer::default(); names.len()];
     let subject = Subject::new(model, &no_theory);
-    let mut simulation = Simulation::prepare(&subject, settings, Streams::from_seed(settings.seed), &Unwatched)?;
+    let mut simulation =
+        Simulation::prepare(&subject, settings, Site::private(Streams::from_seed(settings.seed), monitor))?;
     simulation.run()?;
     let estimates = simulation.estimates(simulation.alpha());
     let unreliable = examine(&simulation, &estimates, names).unreliable;

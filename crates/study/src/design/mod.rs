@@ -17,8 +17,9 @@ use rayon::prelude::*;
 
 use self::evaluate::{Evaluation, evaluate};
 use self::line::{Effort, Tried};
-use crate::monitor::{Monitor, Unwatched};
-use crate::result::{Choice, ConstraintResult, DesignResult, PointResult, Results, RunnerUp, Verdict};
+use crate::executor::Site;
+use crate::monitor::{Monitor, Quiet};
+use crate::result::{Choice, ConstraintResult, DesignResult, PointResult, Results, RunnerUp, Stop, Verdict};
 use crate::rows::{Judged, judged, solved};
 use crate::simulation::{Simulation, Subject};
 use crate::verdict::level_of_each;
@@ -41,7 +42,15 @@ pub enum DesignError {
 /// The best choice at each point of the sweep, or the nearest miss where none is feasible.
 pub fn design(design: &Design, monitor: &dyn Monitor) -> Result<Results, DesignError> {
     monitor.begin(design.points());
-    let one = |index| Search::new(design, index).run().inspect(|_| monitor.advance(1.0));
+    let one = |index| match Search::new(design, index, monitor).run().inspect(|_| monitor.advance(1.0)) {
+        Err(DesignError::Halt(Halt::Interrupted)) => Ok(PointResult {
+            parameters: design.swept(index),
+            stopped: Some(Stop::Interrupted),
+            warnings: vec!["partial result: the search was interrupted at this point".into()],
+            ..PointResult::default()
+        }),
+        outcome => outcome,
+    };
     let points: Vec<_> = (0..design.points()).into_par_iter().with_max_len(1).map(one).collect();
     Ok(Results::new(design.described.clone(), points.into_iter().collect::<Result<_, _>>()?))
 }
@@ -49,6 +58,7 @@ pub fn design(design: &Design, monitor: &dyn Monitor) -> Result<Results, DesignE
 struct Search<'a> {
     design: &'a Design<'a>,
     index: usize,
+    monitor: Quiet<'a>,
     /// The variables' positions, outermost first.
     order: Vec<usize>,
     tried: Mutex<Vec<Choice>>,
@@ -57,12 +67,20 @@ struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    fn new(design: &'a Design, index: usize) -> Self {
+    fn new(design: &'a Design, index: usize, monitor: &'a dyn Monitor) -> Self {
         let mut order: Vec<usize> = (0..design.variables.len()).collect();
         // A real variable can end exactly on a border, so it belongs inside the whole ones.
         let is_real = |position: usize| matches!(design.variables[position].domain, Domain::Real { .. });
         order.sort_by_key(|&position| (design.objective != Objective::Parameter(position), is_real(position)));
-        Self { design, index, order, tried: Mutex::default(), any_valid: false.into(), offered: Mutex::default() }
+        Self {
+            design,
+            index,
+            monitor: Quiet(monitor),
+            order,
+            tried: Mutex::default(),
+            any_valid: false.into(),
+            offered: Mutex::default(),
+        }
     }
 
     fn run(&self) -> Result<PointResult, DesignError> {
@@ -110,7 +128,11 @@ impl<'a> Search<'a> {
     }
 
     fn evaluate(&self, values: &[f64]) -> Result<Evaluation, DesignError> {
-        let evaluation = evaluate(self.design, self.index, values)?;
+        let evaluation = evaluate(self.design, self.index, values, &self.monitor)?;
+        // An interrupted simulation must not be taken for a finished one.
+        if self.monitor.interrupted() {
+            return Err(Halt::Interrupted.into());
+        }
         let choice = Choice {
             values: values.to_vec(),
             feasible: evaluation.merit.feasible,
@@ -168,7 +190,7 @@ impl<'a> Search<'a> {
             (Ok(model), result) => {
                 let (subject, streams) =
                     (Subject::new(model, &answers), Streams::from_seed(design.run.seed).named("confirmation"));
-                let mut simulation = Simulation::prepare(&subject, &design.run, streams, &Unwatched)?;
+                let mut simulation = Simulation::prepare(&subject, &design.run, Site::private(streams, &self.monitor))?;
                 simulation.run()?;
                 judged(result, &simulation, level_of_each(design.points() * (answers.len() + design.constraints.len())))
             }

@@ -1,0 +1,74 @@
+//! The intervals mean what they say. `validate --coverage` and `validate --random` are the long forms of these tests.
+
+mod common;
+
+use common::{root, run, scenario};
+use fluxq_study::{Unwatched, coverage, survey};
+
+/// Each of the 11 rows must cover in 85 of 100 seeds. At a true 95% one falls short with probability 4e-5.
+#[test]
+fn intervals_cover_the_truth_in_every_model() {
+    let suite = ["access_few_events", "fluid", "queue_sharing", "leaky_bucket", "gps_network"].map(|name| {
+        let text = std::fs::read_to_string(root().join(format!("validation/coverage/{name}.toml"))).unwrap();
+        (name.to_owned(), scenario(&text.replace("precision = 0.05", "precision = 0.2")))
+    });
+    let rows = coverage(&suite, 100, &Unwatched).unwrap();
+    assert_eq!(rows.len(), 11);
+    assert!(rows.iter().all(|row| row.share >= 0.85), "{rows:#?}");
+}
+
+/// False alarms: 0.1%.
+#[test]
+fn random_models_agree_with_theory() {
+    let models = survey(50, 1, &Unwatched).unwrap();
+    let agreeing =
+        models.iter().flat_map(|model| &model.rows).filter(|row| row.verdict == Some(fluxq_study::Verdict::Agree));
+    assert!(agreeing.count() > 200);
+    models.iter().for_each(|model| assert!(!model.failed(), "{}\n{:#?}", model.text, model.rows));
+}
+
+#[test]
+fn common_random_numbers_resolve_a_difference_that_the_intervals_cannot() {
+    let results = run("metrics = ['p_empty']
+        model.fluid = { source = { generator = [[-1, 1], [3, -3]], rates = [0, 2] } }
+        sweep.capacity = [1, 1.002, 0.4, 1.004]
+        run = { compare = 'previous', precision = 0.02, confidence = 0.9999 }");
+    assert!(results.points[0].rows[0].difference.is_none() && results.points[2].rows[0].simulated.is_none());
+    for (point, from, exact) in [(1, 0, 0.5 - 0.5 / 1.002), (3, 1, 0.5 / 1.002 - 0.5 / 1.004)] {
+        let row = &results.points[point].rows[0];
+        let (own, difference) = (row.simulated.as_ref().unwrap(), row.difference.as_ref().unwrap());
+        // False alarms: 2 x 1e-4.
+        assert!(
+            difference.from == from && difference.low <= exact && exact <= difference.high,
+            "{difference:?} {exact}"
+        );
+        assert!(difference.low > 0.0 && own.high - own.low > 2.0 * exact);
+    }
+}
+
+#[test]
+fn a_budget_too_small_to_settle_gives_no_verdict_and_names_the_flag() {
+    let results = run("metrics = ['mean_content']
+        model.fluid = { capacity = 0.5005, source = { generator = [[-1, 1], [3, -3]], rates = [0, 2] } }
+        run.max_events = 1e6");
+    assert_eq!(results.points[0].rows[0].verdict, Some(fluxq_study::Verdict::Inconclusive));
+    assert!(
+        results.points[0].warnings[0].contains("too short") && results.points[0].warnings[0].contains("--max-events")
+    );
+}
+
+#[test]
+fn a_million_times_rarer_costs_less_than_ten_times_the_events() {
+    let events = |level: f64| {
+        let text = format!(
+            "metrics = ['content_tail({level})']
+            model.fluid = {{ capacity = 1, source = {{ generator = [[-1, 1], [3, -3]], rates = [0, 2] }} }}
+            run.precision = 0.005"
+        );
+        let point = &run(&text).points[0];
+        assert_eq!(point.stopped, Some(fluxq_study::Stop::Precision));
+        point.events
+    };
+    // P(W > x) = exp(-2 x) / 2 is 1e-6 and 1e-12 here.
+    assert!(events(13.5) < 10 * events(6.56));
+}

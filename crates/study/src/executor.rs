@@ -1,0 +1,157 @@
+//! Where replications come from.
+//!
+//! A replication depends only on the scenario and on its [`Block`]. So it may just as well be read from a checkpoint or
+//! a shard, or be computed on another machine, and the result has the same bytes.
+
+use fluxq_engine::{Halt, Outcome, Simulator, Streams, Window, rare_simulator, simulator};
+use fluxq_model::{Model, Scenario};
+use serde::{Deserialize, Serialize};
+
+use crate::ledger::{Record, decode, encode};
+use crate::monitor::Monitor;
+use crate::pilot::{Timing, pilot};
+use crate::result::extended;
+
+/// One series of replications in a run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct SeriesId {
+    pub(crate) point: usize,
+    /// The position of the metric whose rare-event estimator this is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) rare: Option<usize>,
+    /// A trial only decides whether the estimator is used.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) trial: bool,
+}
+
+/// Some replications of one series.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Block {
+    pub(crate) series: SeriesId,
+    pub(crate) warmup: f64,
+    #[serde(with = "extended")]
+    pub(crate) length: f64,
+    pub(crate) replications: Vec<u64>,
+}
+
+/// Computes the replications with these numbers on the present thread.
+pub(crate) type Compute<'a> = dyn Fn(&[u64]) -> Result<Vec<Outcome>, Halt> + 'a;
+
+/// Supplies a run's replications. It is called from many threads.
+pub trait Executor: Sync {
+    /// The outcomes of the block, in order. One that is left to someone else is `None`.
+    fn replicate(&self, block: &Block, here: &Compute) -> Result<Vec<Option<Outcome>>, Halt>;
+
+    /// What the pilot of a series found.
+    fn timing(&self, _series: SeriesId, here: &dyn Fn() -> Result<Timing, Halt>) -> Result<Timing, Halt> {
+        here()
+    }
+
+    /// The events that make a block worth handing out.
+    fn least_block_events(&self) -> f64 {
+        0.0
+    }
+}
+
+/// Computes everything in this process.
+#[derive(Debug, Clone, Copy)]
+pub struct Local;
+
+impl Executor for Local {
+    fn replicate(&self, block: &Block, here: &Compute) -> Result<Vec<Option<Outcome>>, Halt> {
+        Ok(here(&block.replications)?.into_iter().map(Some).collect())
+    }
+}
+
+/// Hands each block, as text, to a function that has [`serve`] answer it elsewhere. The function blocks its thread
+/// meanwhile, so the pool's size is the number of blocks in flight.
+pub struct Remote<F> {
+    pub ask: F,
+    pub least_block_events: f64,
+}
+
+impl<F: Fn(&str) -> Result<String, Halt> + Sync> Executor for Remote<F> {
+    fn replicate(&self, block: &Block, _: &Compute) -> Result<Vec<Option<Outcome>>, Halt> {
+        match decode(&(self.ask)(&serde_json::to_string(block).expect("a block's keys are text"))?) {
+            Some(Record::Replications { block: answered, outcomes })
+                if answered == *block && outcomes.len() == block.replications.len() =>
+            {
+                Ok(outcomes.into_iter().map(|outcome| Some(outcome.into())).collect())
+            }
+            _ => Err(Halt::Refused(
+                "a worker's answer does not fit its task; install one version of fluxq everywhere".into(),
+            )),
+        }
+    }
+
+    fn least_block_events(&self) -> f64 {
+        self.least_block_events
+    }
+}
+
+/// Answers a request from [`Remote`] about the same scenario.
+pub fn serve(scenario: &Scenario, request: &str, monitor: &dyn Monitor) -> Result<String, Halt> {
+    let foreign =
+        || Halt::Refused("the task is not one of this scenario; install one version of fluxq everywhere".into());
+    let block: Block = serde_json::from_str(request).map_err(|_| foreign())?;
+    let point = scenario
+        .points
+        .get(block.series.point)
+        .filter(|point| block.series.rare.is_none_or(|metric| metric < point.metrics.len()));
+    let model = point.and_then(|point| point.model.as_ref().ok()).ok_or_else(foreign)?;
+    let (root, alone) =
+        (Streams::from_seed(scenario.run.seed), block.series.rare.map(|metric| model.select(&[metric])));
+    let simulator = match &alone {
+        Some(alone) => estimator(alone, &root, scenario.run.max_events()).ok_or_else(foreign)?,
+        None => simulator(model)?,
+    };
+    let outcomes = block.compute(&*simulator, &root, &block.replications, monitor)?;
+    Ok(encode(&Record::replications(block, &outcomes)))
+}
+
+/// The rare-event estimator of a model with one metric.
+pub(crate) fn estimator<'a>(alone: &'a Model, root: &Streams, max_events: u64) -> Option<Box<dyn Simulator + 'a>> {
+    rare_simulator(alone, &fluxq_analytic::guide(alone), &root.named("rare").named("tuning"), max_events / 8)
+}
+
+impl SeriesId {
+    /// The streams for one `purpose`. They do not depend on the point, so that points share their random numbers.
+    pub(crate) fn streams(self, root: &Streams, purpose: &str) -> Streams {
+        if self.rare.is_some() { root.named("rare").named(purpose) } else { root.named(purpose) }
+    }
+}
+
+impl Block {
+    pub(crate) fn compute(
+        &self,
+        simulator: &dyn Simulator,
+        root: &Streams,
+        numbers: &[u64],
+        monitor: &dyn Monitor,
+    ) -> Result<Vec<Outcome>, Halt> {
+        let streams = self.series.streams(root, if self.series.trial { "trial" } else { "replications" });
+        let block: Vec<Streams> = numbers.iter().map(|&number| streams.numbered(number)).collect();
+        simulator
+            .replicate_until(&block, Window { warmup: self.warmup, length: self.length }, &|| monitor.interrupted())
+    }
+}
+
+/// What the simulation of one point needs from its surroundings.
+#[derive(Clone)]
+pub(crate) struct Site<'a> {
+    pub(crate) point: usize,
+    pub(crate) root: Streams,
+    pub(crate) monitor: &'a dyn Monitor,
+    pub(crate) executor: &'a dyn Executor,
+}
+
+impl Site<'_> {
+    pub(crate) fn pilot(&self, simulator: &dyn Simulator, series: SeriesId, budget: u64) -> Result<Timing, Halt> {
+        self.executor.timing(series, &|| pilot(simulator, &series.streams(&self.root, "pilot"), budget, self.monitor))
+    }
+
+    /// A simulation that is nobody else's business.
+    pub(crate) fn private(root: Streams, monitor: &dyn Monitor) -> Site<'_> {
+        Site { point: 0, root, monitor, executor: &Local }
+    }
+}

@@ -1,0 +1,63 @@
+//! The cross-check on models drawn at random, which reaches corners that no one thought of.
+
+use fluxq_engine::Halt;
+use fluxq_model::{STARTERS, Scenario, random_scenario};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use rayon::prelude::*;
+
+use crate::executor::Local;
+use crate::monitor::{Monitor, Unwatched};
+use crate::result::{Row, Verdict};
+use crate::study::{Study, in_order};
+use crate::verdict::level_of_each;
+
+/// No drawn scenario has more rows than this, which fixes the level of each test before any is run.
+const MOST_ROWS: usize = 24;
+
+/// One drawn model, cross-checked.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Surveyed {
+    pub model: &'static str,
+    /// The scenario, ready to run.
+    pub text: String,
+    /// The rows that have an exact value.
+    pub rows: Vec<Row>,
+    /// Why the simulation stopped, if it could not finish.
+    pub halt: Option<String>,
+}
+
+impl Surveyed {
+    pub fn failed(&self) -> bool {
+        self.halt.is_some() || self.rows.iter().any(|row| row.verdict == Some(Verdict::Disagree))
+    }
+}
+
+/// Draws `count` valid models with something exact to check, the five kinds in turn. A correct program fails on any of
+/// them with probability 0.1%.
+pub fn survey(count: u64, seed: u64, monitor: &dyn Monitor) -> Result<Vec<Surveyed>, Halt> {
+    monitor.begin(count as usize);
+    let level = level_of_each(count as usize * MOST_ROWS);
+    in_order((0..count as usize).into_par_iter().with_max_len(1).map(|index| {
+        let (model, _) = STARTERS[index % STARTERS.len()];
+        let mut generator = Xoshiro256PlusPlus::seed_from_u64(seed.rotate_left(32) ^ index as u64);
+        loop {
+            let text = random_scenario(model, &mut || generator.random());
+            // Unstable draws, and keys that do not go together, are simply drawn again.
+            let Ok(scenario) = Scenario::parse(&text) else { continue };
+            let study = Study::solve(&scenario, &Unwatched);
+            if !(1..=MOST_ROWS).contains(&study.tests()) {
+                continue;
+            }
+            let (rows, halt) = match study.simulate(level, &Unwatched, &Local) {
+                Ok(mut points) => {
+                    (points.swap_remove(0).result.rows.into_iter().filter(|row| row.exact().is_some()).collect(), None)
+                }
+                Err(halt) => (Vec::new(), Some(halt.to_string())),
+            };
+            monitor.advance(1.0);
+            return Ok(Surveyed { model, text, rows, halt });
+        }
+    }))
+}
