@@ -184,7 +184,7 @@ impl Count {
             Quantity::MeanSojourn | Quantity::MeanWait if chain.room == 0.0 => return Err("no job is admitted".into()),
             // Little's law. Under sharing a job's mean sojourn is in proportion to its size.
             Quantity::MeanSojourn if chain.quitting == Quitting::Never => {
-                let size = class.map_or(chain.mean_size, |class| setting.classes[class].size.mean());
+                let size = class.map_or(chain.mean_size, |class| setting.classes[class].size().mean());
                 size / chain.mean_size * law.mean_of(|jobs| jobs) / completions()
             }
             Quantity::MeanWait if chain.quitting == Quitting::Never => {

@@ -54,7 +54,7 @@ pub(super) fn discriminatory_sojourns(setting: &Setting) -> Found<Vec<f64>> {
     let (speed, count) = (setting.speed()?, setting.classes.len());
     assume(count <= MOST_CLASSES, &format!("takes at most {MOST_CLASSES} classes"))?;
     assume(setting.load(None) / speed < 1.0 - 1e-6, "the load is too near the capacity for assured accuracy")?;
-    let rates = setting.classes.iter().map(|class| Some(class.size.exponential_rate()? * speed));
+    let rates = setting.classes.iter().map(|class| Some(class.size().exponential_rate()? * speed));
     let rates: Vec<f64> = rates.collect::<Option<_>>().ok_or("needs exponential sizes")?;
     let weight = |class: usize| setting.classes[class].weight;
     let c = |k: usize, j: usize| setting.rate(Some(j)) * weight(j) / (rates[j] * weight(j) + rates[k] * weight(k));

@@ -108,7 +108,7 @@ pub(super) fn reduced_rate_tail(setting: &Setting, class: Option<usize>, work: f
 
 /// The shape and minimum of a class's sizes, if their tail is a power as far as `size`.
 fn power_tail(class: &Class, size: f64) -> Found<(f64, f64)> {
-    match class.size {
+    match *class.size() {
         Distribution::Pareto { shape, minimum, maximum: None, fold_above } if shape > 1.0 => {
             assume(fold_above.is_none_or(|fold| size <= fold), "the size that matters here is above `fold_above`")?;
             Ok((shape, minimum))

@@ -37,8 +37,11 @@ impl<'a> Setting<'a> {
     pub(super) fn of(queue: &'a Queue) -> Found<Self> {
         assume(!queue.has_finite_horizon(), "needs a steady state, and listed arrivals come to an end")?;
         let (_, station) = queue.only_station().ok_or("needs a single station")?;
+        use Discipline::{Dps, Fifo, Gps, Ps, TokenBucket};
+        assume(matches!(station.discipline, Ps | Dps | Gps | Fifo | TokenBucket), "does not cover this discipline")?;
+        assume(!station.has_balking(), "does not cover balking")?;
         let classes: Vec<&Class> = queue.classes.values().collect();
-        let rates = classes.iter().map(|class| class.arrivals.rate()).collect();
+        let rates = classes.iter().map(|class| class.rate()).collect();
         let loads = classes.iter().map(|class| class.load()).collect();
         let mut setting = Self { station, classes, rates, loads, nobody_quits: false };
         setting.nobody_quits = !setting.classes.iter().any(|class| setting.may_quit(class));
@@ -56,7 +59,7 @@ impl<'a> Setting<'a> {
     }
 
     pub(super) fn poisson_rate(&self) -> Found {
-        let rate = self.classes.iter().map(|class| class.arrivals.poisson_rate()).sum::<Option<f64>>();
+        let rate = self.classes.iter().map(|class| class.poisson_rate()).sum::<Option<f64>>();
         rate.ok_or_else(|| "needs Poisson arrivals".into())
     }
 
@@ -65,7 +68,7 @@ impl<'a> Setting<'a> {
     }
 
     pub(super) fn exponential_size_rate(&self) -> Found {
-        let rate = common(self.classes.iter().map(|class| class.size.exponential_rate()));
+        let rate = common(self.classes.iter().map(|class| class.size().exponential_rate()));
         rate.ok_or_else(|| "needs exponential sizes with one mean".into())
     }
 
@@ -75,7 +78,7 @@ impl<'a> Setting<'a> {
             Discipline::Ps | Discipline::Fifo | Discipline::TokenBucket => true,
             Discipline::Dps => common(self.classes.iter().map(|class| Some(class.weight)))
                 .is_some_and(|weight| self.station.permanent == 0 || weight == 1.0),
-            Discipline::Gps => self.classes.len() == 1,
+            _ => self.classes.len() == 1,
         }
     }
 
@@ -89,7 +92,10 @@ impl<'a> Setting<'a> {
     /// The assumptions of insensitivity, apart from patience.
     pub(super) fn assume_plain_sharing(&self) -> Found<()> {
         assume(self.shares_equally(), "needs equal sharing among all the jobs present")?;
-        assume(self.classes.iter().all(|class| class.size.is_independent()), "needs independent sizes, not a sequence")
+        assume(
+            self.classes.iter().all(|class| class.size().is_independent()),
+            "needs independent sizes, not a sequence",
+        )
     }
 
     /// Patience of theta times the size cannot bite if theta x speed x min(1, servers / `max_jobs`) >= 1.

@@ -48,12 +48,12 @@ macro_rules! with_discipline {
                 type $D = Sharing<false>;
                 $body
             }
-            Discipline::Ps | Discipline::Dps | Discipline::Gps | Discipline::Fifo => {
-                type $D = Lines;
-                $body
-            }
             Discipline::TokenBucket => {
                 type $D = TokenBucket;
+                $body
+            }
+            _ => {
+                type $D = Lines;
                 $body
             }
         }
@@ -81,5 +81,9 @@ pub(crate) fn path(queue: &Queue, streams: &Streams, length: f64, sink: &mut Pat
 }
 
 fn only_station(queue: &Queue) -> Result<(&str, &Station), Halt> {
-    queue.only_station().ok_or_else(|| Halt::Refused("this version has no networks; keep one station".into()))
+    use Discipline::{Dps, Fifo, Gps, Ps, TokenBucket};
+    let known =
+        |station: &Station| matches!(station.discipline, Ps | Dps | Gps | Fifo | TokenBucket) && !station.has_balking();
+    let only = queue.only_station().filter(|(_, station)| known(station));
+    only.ok_or_else(|| Halt::Refused("this model cannot be simulated yet; use `fluxq solve`".into()))
 }

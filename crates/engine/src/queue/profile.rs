@@ -38,9 +38,9 @@ impl Activity {
     }
 
     fn add_class(&mut self, name: &str, class: &Class, station: &Station, speed: f64) {
-        let rate = class.arrivals.rate();
+        let rate = class.rate();
         self.event_rate += 2.0 * rate;
-        match &class.arrivals {
+        match class.arrivals.as_ref().unwrap_or(&Arrivals::Poisson(0.0)) {
             Arrivals::Poisson(rate) => self.random |= *rate > 0.0,
             Arrivals::Interarrival(gap) => {
                 self.draws(format!("classes.{name}.arrivals.interarrival"), gap, rate);
@@ -52,8 +52,8 @@ impl Activity {
                 self.add_chain(&map.generator());
             }
         }
-        self.draws(format!("classes.{name}.size"), &class.size, rate);
-        let mut stay = memory(&class.size) / speed;
+        self.draws(format!("classes.{name}.size"), class.size(), rate);
+        let mut stay = memory(class.size()) / speed;
         if let Some(patience) = &class.patience {
             self.draws(format!("classes.{name}.patience.time"), patience.time(), rate);
             if patience.per_size() == 0.0 && class.quits_in_service(station.discipline) {
@@ -102,7 +102,7 @@ pub(super) fn profile(queue: &Queue, metrics: &[Metric], name: &str, station: &S
     queue.classes.iter().for_each(|(name, class)| activity.add_class(name, class, station, speed));
     activity.add_speed(name, &station.speed);
     activity.lasts(station.depth.unwrap_or(0.0) / speed);
-    let rate: f64 = queue.classes.values().map(|class| class.arrivals.rate()).sum();
+    let rate: f64 = queue.classes.values().map(|class| class.rate()).sum();
     activity.lasts(1.0 / rate);
     let Activity { event_rate, slowest_time, random, laws } = activity;
     let measure = |metric: &Metric| match metric.quantity {
@@ -129,9 +129,9 @@ pub(super) fn profile(queue: &Queue, metrics: &[Metric], name: &str, station: &S
 /// The unit of a histogram of sojourns. A recorder reaches much further above its unit than below, so this errs low.
 pub(super) fn typical_sojourn(queue: &Queue, station: &Station) -> f64 {
     let speed = station.speed.mean();
-    let size = |class: &Class| match class.size {
+    let size = |class: &Class| match *class.size() {
         Distribution::Pareto { minimum, .. } => minimum,
-        _ => class.size.mean(),
+        _ => class.size().mean(),
     };
     let times = queue.classes.values().map(|class| size(class) / speed).filter(|time| *time > 0.0);
     times.reduce(f64::min).unwrap_or(1.0) / 1024.0

@@ -43,10 +43,11 @@ struct Rates {
 impl Rates {
     /// `None` unless arrivals are Poisson, and all jobs have one exponential size and patience at a constant speed.
     fn of(queue: &Queue) -> Option<Self> {
-        let ((_, station), first) = (queue.only_station()?, queue.classes.values().next()?);
+        let ((_, station), first) =
+            (queue.only_station().filter(|(_, station)| !station.has_balking())?, queue.classes.values().next()?);
         let rates_of = |class: &fluxq_model::queue::Class| {
             let quitting = class.patience.as_ref().map_or(Some(0.0), |patience| patience.exponential_rate())?;
-            Some((class.size.exponential_rate()?, quitting, class.quits_in_service(station.discipline)))
+            Some((class.size().exponential_rate()?, quitting, class.quits_in_service(station.discipline)))
         };
         let (size_rate, quitting, quits_in_service) = rates_of(first)?;
         let alike = queue.classes.values().all(|class| rates_of(class) == rates_of(first));
@@ -54,10 +55,10 @@ impl Rates {
             Discipline::Ps | Discipline::Fifo => true,
             Discipline::Dps => station.permanent == 0 || queue.classes.values().all(|class| class.weight == 1.0),
             Discipline::Gps => queue.classes.len() == 1 || quitting == 0.0 || quits_in_service,
-            Discipline::TokenBucket => false,
+            _ => false,
         };
         (alike && by_count_alone).then_some(Self {
-            arrival: queue.classes.values().map(|class| class.arrivals.poisson_rate()).sum::<Option<f64>>()?,
+            arrival: queue.classes.values().map(|class| class.poisson_rate()).sum::<Option<f64>>()?,
             completion: size_rate * station.speed.constant()?,
             quitting,
             quits_in_service,

@@ -67,7 +67,7 @@ impl SourcePlan {
     pub(super) fn new(name: &str, class: &Class) -> Self {
         let stream = |key: &str| format!("classes.{name}.{key}");
         let renewal = |law| TimingPlan::Renewal(NamedLaw::of(law, stream("arrivals")));
-        let timing = match &class.arrivals {
+        let timing = match class.arrivals.as_ref().unwrap_or(&Arrivals::Poisson(0.0)) {
             Arrivals::Poisson(0.0) => renewal(Law::Constant(f64::INFINITY)),
             Arrivals::Poisson(rate) => renewal(Law::Exponential { mean: 1.0 / rate }),
             Arrivals::Interarrival(gap) => renewal(Law::new(gap)),
@@ -77,7 +77,7 @@ impl SourcePlan {
         let patience = class.patience.as_ref().map(|patience| {
             (NamedLaw::new(patience.time(), stream("patience")), patience.per_size(), patience.power())
         });
-        Self { timing, size: NamedLaw::new(&class.size, stream("size")), patience }
+        Self { timing, size: NamedLaw::new(class.size(), stream("size")), patience }
     }
 
     /// The number of listed arrivals; 0 if they go on for ever.

@@ -1,12 +1,18 @@
-//! A kind of job: its arrivals, size and patience.
+//! A kind of job: its arrivals, sizes and way through the stations.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::arrivals::Arrivals;
+use super::itinerary::{self, Places, Routing, Stage};
+use super::patience::{Patience, Until};
 use super::station::{Discipline, Station};
-use crate::check::{non_negative, positive, require, shown};
+use crate::check::{count_within, positive, require, shown};
 use crate::distribution::Distribution;
+use crate::limits::USERS;
 use crate::problem::{At, Problem};
 use crate::samples::Files;
 
@@ -15,94 +21,87 @@ use crate::samples::Files;
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Class {
-    pub arrivals: Arrivals,
-    /// The work that a job brings, or the tokens that it takes.
-    pub size: Distribution,
-    /// How long a job stays before it quits. Without it, jobs never quit.
+    /// When jobs come from outside. A closed class has `population` instead.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub arrivals: Option<Arrivals>,
+    /// The number of jobs of a closed class. One that leaves is replaced at once, so the route repeats.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub population: Option<u64>,
+    /// The work that a job brings, or the tokens that it takes. It stays with the job from station to station.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    size: Option<Distribution>,
+    /// Sizes that are drawn anew at each visit, by station. They take the place of `size` there.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    sizes: BTreeMap<String, Distribution>,
+    /// The stations that a job visits, in order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    route: Option<Vec<String>>,
+    /// The first station, from which `routing` leads on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    enter: Option<String>,
+    /// From each station, the chance of each next one. The remainder leaves.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    routing: Routing,
+    /// How long a job stays at a station before it quits. Without it, jobs never quit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub patience: Option<Patience>,
     /// The weight of each job under `dps`, and of the class under `gps`.
     #[serde(default = "one")]
     pub weight: f64,
+    /// Under `priority` and `priority_preemptive`, the lowest number is served first.
+    #[serde(default)]
+    priority: f64,
+    /// Priorities by station. They take the place of `priority` there.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    priorities: BTreeMap<String, f64>,
+    #[serde(skip)]
+    stages: Arc<[Stage]>,
 }
 
 fn one() -> f64 {
     1.0
 }
 
-/// A job quits `time` + `per_size` * size^`power` after its arrival.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Patience {
-    /// The part that does not depend on the size. The default is 0.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    time: Option<Distribution>,
-    /// The factor of the part that grows with the size. The default is 0.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    per_size: Option<f64>,
-    /// The default is 1; below 1, patience is concave in the size.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    power: Option<f64>,
-    /// The default is `service` under `fifo` and `token_bucket`, and `departure` elsewhere.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    until: Option<Until>,
-}
-
-/// Until when a job may quit.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Until {
-    /// In service too.
-    Departure,
-    /// Only while it waits.
-    Service,
-}
-
-impl Patience {
-    pub fn time(&self) -> &Distribution {
-        self.time.as_ref().unwrap_or(&Distribution::Constant(0.0))
-    }
-
-    pub fn per_size(&self) -> f64 {
-        self.per_size.unwrap_or(0.0)
-    }
-
-    pub fn power(&self) -> f64 {
-        self.power.unwrap_or(1.0)
-    }
-
-    /// Until when a job may quit at a station with this discipline.
-    pub fn until(&self, discipline: Discipline) -> Until {
-        self.until.unwrap_or(match discipline {
-            Discipline::Fifo | Discipline::TokenBucket => Until::Service,
-            Discipline::Ps | Discipline::Dps | Discipline::Gps => Until::Departure,
-        })
-    }
-
-    /// The rate, if patience is exponential and independent of the size.
-    pub fn exponential_rate(&self) -> Option<f64> {
-        self.time().exponential_rate().filter(|_| self.per_size() == 0.0)
-    }
-
-    fn check(&mut self, files: &Files) -> Result<(), Problem> {
-        if self.time.is_none() && self.per_size.is_none() {
-            return Err(Problem::new("`patience` says nothing of its length", "give `time`, `per_size` or both"));
-        }
-        self.time.as_mut().map_or(Ok(()), |time| time.check(files)).at("time")?;
-        non_negative("per_size", self.per_size())?;
-        positive("power", self.power())?;
-        let cause = || "`power` has no effect without `per_size`".to_owned();
-        require(self.power() == 1.0 || self.per_size.is_some(), "power", cause, "add `per_size`, or remove this key")?;
-        self.power = self.per_size.map(|_| self.power());
-        Ok(())
-    }
-}
-
 impl Class {
-    /// The work offered in unit time. May be infinite.
+    /// The steps of a job's way. There is at least one, and a job starts at the first.
+    pub fn stages(&self) -> &[Stage] {
+        &self.stages
+    }
+
+    /// The law of the size at the first stage, which is the only one in a model of a single station.
+    pub fn size(&self) -> &Distribution {
+        &self.stages[0].size
+    }
+
+    /// The law of the size that stays with a job, if there is one.
+    pub fn kept_size(&self) -> Option<&Distribution> {
+        self.stages.iter().find(|stage| !stage.draws_anew).map(|stage| &*stage.size)
+    }
+
+    /// The long-run rate of arrivals from outside: 0 for a closed class.
+    pub fn rate(&self) -> f64 {
+        self.arrivals.as_ref().map_or(0.0, Arrivals::rate)
+    }
+
+    /// The rate, if the class is open and its arrivals are Poisson.
+    pub fn poisson_rate(&self) -> Option<f64> {
+        self.arrivals.as_ref()?.poisson_rate()
+    }
+
+    /// Whether the arrivals are given, and so come to an end.
+    pub fn is_listed(&self) -> bool {
+        self.arrivals.as_ref().is_some_and(Arrivals::is_listed)
+    }
+
+    /// Whether there is ever a job of this class.
+    pub fn has_jobs(&self) -> bool {
+        self.population.map_or_else(|| self.rate() > 0.0, |population| population > 0)
+    }
+
+    /// The work offered in unit time at the first stage by arrivals from outside. May be infinite.
     pub fn load(&self) -> f64 {
-        let rate = self.arrivals.rate();
-        if rate == 0.0 { 0.0 } else { rate * self.size.mean() }
+        let rate = self.rate();
+        if rate == 0.0 { 0.0 } else { rate * self.size().mean() }
     }
 
     /// Whether a job may quit in service at a station with this discipline.
@@ -110,30 +109,125 @@ impl Class {
         self.patience.as_ref().is_some_and(|patience| patience.until(discipline) == Until::Departure)
     }
 
-    pub(super) fn check(&mut self, files: &Files) -> Result<(), Problem> {
-        self.arrivals.check(files).at("arrivals")?;
-        self.size.check(files).at("size")?;
-        self.patience.as_mut().map_or(Ok(()), |patience| patience.check(files)).at("patience")?;
-        positive("weight", self.weight)
+    /// Whether a job may be blocked, balk or quit at this station.
+    pub fn may_be_lost_at(&self, station: &Station) -> bool {
+        station.turns_away() || self.patience.as_ref().is_some_and(|patience| patience.bites_at(station))
     }
 
-    /// Refuses what the class's one station cannot honour, and fills in the default that depends on it.
-    pub(super) fn fit_to(&mut self, station: &Station) -> Result<(), Problem> {
-        let discipline = station.discipline;
-        let cause = || format!("`{}` cannot honour `weight`", discipline.name());
-        let remedy = "remove the key, or use `dps` or `gps`";
-        require(self.weight == 1.0 || discipline.is_weighted(), "weight", cause, remedy)?;
-        if let Some(patience) = &mut self.patience {
-            patience.until = Some(patience.until(discipline));
-            let cause = || format!("no job waits for service under `{}`, so none would ever quit", discipline.name());
-            let bites = patience.until == Some(Until::Departure) || !station.never_queues();
-            require(bites, "until", cause, "use \"departure\", or remove `patience`").at("patience")?;
-        }
-        let depth = station.depth.unwrap_or(f64::INFINITY);
-        let cause =
-            || format!("`size` can exceed the bucket's `depth` ({}), and such a job never passes", shown(depth));
-        require(largest_value(&self.size) <= depth, "size", cause, "use a law that stays within `depth`, or raise that")
+    /// The stations that the class's keys lead to or from, even with a chance of 0.
+    pub(super) fn named_stations(&self) -> impl Iterator<Item = &String> {
+        let routed = self.routing.values().flat_map(BTreeMap::keys);
+        self.route.iter().flatten().chain(&self.enter).chain(routed)
     }
+
+    pub(super) fn check(&mut self, files: &Files, places: &Places, stations: &[&Station]) -> Result<(), Problem> {
+        match (&mut self.arrivals, self.population) {
+            (Some(arrivals), None) => arrivals.check(files).at("arrivals")?,
+            (None, Some(population)) => count_within("population", population, 0, USERS)?,
+            (None, None) => {
+                let remedy = "add `arrivals` here, or `population` for a closed class";
+                return Err(Problem::new("the key `arrivals` is missing", remedy));
+            }
+            (Some(_), Some(_)) => {
+                let cause = "`arrivals` makes a class open and `population` makes it closed, but both are given";
+                return Err(Problem::new(cause, "keep one of them").at("population"));
+            }
+        }
+        self.size.as_mut().map_or(Ok(()), |size| size.check(files)).at("size")?;
+        self.sizes.iter_mut().try_for_each(|(name, size)| size.check(files).at(name)).at("sizes")?;
+        self.patience.as_mut().map_or(Ok(()), |patience| patience.check(files)).at("patience")?;
+        positive("weight", self.weight)?;
+        let mut stages = self.lay_out(places)?;
+        self.check_station_keys(places)?;
+        self.fill(&mut stages, places, stations)?;
+        self.stages = stages.into();
+        self.fit_to(&self.stages.iter().map(|stage| stations[stage.station]).collect::<Vec<_>>())
+    }
+
+    fn lay_out(&self, places: &Places) -> Result<Vec<Stage>, Problem> {
+        let follow = |enter: &str| itinerary::of_routing(enter, &self.routing, self.population.is_some(), places);
+        match (&self.route, &self.enter, &places.0[..]) {
+            (Some(route), None, _) if self.routing.is_empty() => itinerary::of_route(route, places),
+            (Some(_), ..) => {
+                let cause = "`route` is an alternative to `enter` and `routing`, but both ways are given";
+                Err(Problem::new(cause, "keep one of them").at("route"))
+            }
+            (None, Some(enter), _) => follow(enter),
+            (None, None, [only]) => follow(only),
+            (None, None, _) => {
+                let cause = "there are several stations, and nothing says where this class starts";
+                Err(Problem::new(cause, "add `route = [...]`, or `enter` with `routing`"))
+            }
+        }
+    }
+
+    /// A key for a station that the class cannot reach would be ignored.
+    fn check_station_keys(&self, places: &Places) -> Result<(), Problem> {
+        let named: BTreeSet<&String> = self.named_stations().collect();
+        let keys = (self.sizes.keys().map(|name| ("sizes", name)))
+            .chain(self.priorities.keys().map(|name| ("priorities", name)))
+            .chain(self.routing.keys().map(|name| ("routing", name)));
+        for (key, name) in keys {
+            places.find(name).map(drop).at(name).at(key)?;
+            let cause = || format!("nothing leads this class to `{name}`");
+            let visited = places.0.len() == 1 || named.contains(name);
+            require(visited, name, cause, "add the station to the class's way, or remove this entry").at(key)?;
+        }
+        let finite =
+            |key: &str, value: f64| require(value.is_finite(), key, || "it is infinite".into(), "use a number");
+        finite("priority", self.priority)?;
+        self.priorities.iter().try_for_each(|(name, value)| finite(name, *value)).at("priorities")
+    }
+
+    /// Gives each stage its size and priority.
+    fn fill(&self, stages: &mut [Stage], places: &Places, stations: &[&Station]) -> Result<(), Problem> {
+        let kept = self.size.clone().map(Arc::new);
+        let fresh: BTreeMap<&str, _> =
+            self.sizes.iter().map(|(name, law)| (&name[..], Arc::new(law.clone()))).collect();
+        for stage in stages {
+            let name = places.0[stage.station];
+            let Some(size) = fresh.get(name).or(kept.as_ref()) else {
+                return Err(match fresh.is_empty() {
+                    true => Problem::new("the key `size` is missing", "add `size` here, or `sizes` by station"),
+                    false => {
+                        Problem::new(format!("there is no size at `{name}`"), "add one, or add `size`").at("sizes")
+                    }
+                });
+            };
+            (stage.size, stage.draws_anew) = (size.clone(), fresh.contains_key(name));
+            stage.priority = self.priorities.get(name).unwrap_or(&self.priority) + 0.0;
+            if let Some(depth) = stations[stage.station].depth.filter(|depth| largest_value(size) > *depth) {
+                let cause = format!(
+                    "the size can exceed the `depth` of `{name}` ({}), and such a job never passes",
+                    shown(depth)
+                );
+                return Err(at_size(
+                    Problem::new(cause, "use a law that stays within `depth`, or raise that"),
+                    stage,
+                    name,
+                ));
+            }
+        }
+        let unused =
+            kept.is_some() && !fresh.is_empty() && self.named_stations().all(|name| fresh.contains_key(&name[..]));
+        require(!unused, "size", || "`sizes` takes the place of `size` at every station".into(), "remove one of them")
+    }
+
+    /// Refuses what none of the stations visited can honour.
+    fn fit_to(&mut self, visited: &[&Station]) -> Result<(), Problem> {
+        let cause = || format!("`{}` cannot honour `weight`", visited[0].discipline.name());
+        let honoured = self.weight == 1.0 || visited.iter().any(|station| station.discipline.is_weighted());
+        require(honoured, "weight", cause, "remove the key, or use `dps` or `gps`")?;
+        self.patience.as_mut().map_or(Ok(()), |patience| patience.fit_to(visited)).at("patience")?;
+        let takes_time = self.population.is_none() || self.stages.iter().any(|stage| stage.size.mean() > 0.0);
+        let cause = || "every size is 0, so the jobs would go round for ever at one instant".to_owned();
+        require(takes_time, "population", cause, "give a positive size at some station")
+    }
+}
+
+/// Places a problem at the key that gives this stage its size.
+pub(super) fn at_size(problem: Problem, stage: &Stage, station: &str) -> Problem {
+    if stage.draws_anew { problem.at(station).at("sizes") } else { problem.at("size") }
 }
 
 fn largest_value(law: &Distribution) -> f64 {

@@ -2,14 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::{Discipline, Queue};
+use super::{Queue, Station};
 use crate::check::shown;
 use crate::metric::Argument::{Amount, Count, Order};
 use crate::metric::{Known, Request};
 use crate::problem::Problem;
-
-/// More classes than this get no rows of their own by default.
-const DEFAULT_CLASSES: usize = 10;
 
 /// A metric of [`Queue`].
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -19,7 +16,7 @@ pub struct Metric {
 }
 
 /// The jobs that a metric is about, by places in the order of names. `None` means all of them, end to end, and also
-/// stands for a model's only station or only class.
+/// stands for [`Queue::only_station`] and for a model's only class. At a station, each visit counts as a job.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Scope {
     pub station: Option<usize>,
@@ -32,7 +29,8 @@ pub enum Quantity {
     MeanJobs,
     /// `p_empty` is this at 0.
     JobsPmf(u64),
-    /// The share of the capacity that is used, by permanent jobs too.
+    /// The share of the capacity that is used, by permanent jobs too. Without a station, work and capacity are summed
+    /// over the stations with a finite [`Station::server_count`].
     Utilization,
     /// The share of the capacity that goes to jobs that later quit.
     WastedWork,
@@ -41,7 +39,7 @@ pub enum Quantity {
     MeanSojourn,
     SojournTail(f64),
     SojournQuantile(f64),
-    /// The time before service starts.
+    /// The time before service first starts; from end to end, its sum over a job's visits.
     MeanWait,
     BlockProbability,
     RenegeProbability,
@@ -94,7 +92,9 @@ pub(super) fn resolve(queue: &Queue, request: &Request) -> Result<Metric, Proble
         ("p_empty", _) => Quantity::JobsPmf(0),
         ("utilization", _) => Quantity::Utilization,
         ("wasted_work", _) => Quantity::WastedWork,
-        ("permanent_rate", _) => check_permanent(queue, scope).map(|()| Quantity::PermanentRate)?,
+        ("permanent_rate", _) => {
+            return Ok(Metric { quantity: Quantity::PermanentRate, scope: permanent_scope(queue, scope)? });
+        }
         ("throughput", _) => Quantity::Throughput,
         ("mean_sojourn", _) => Quantity::MeanSojourn,
         ("sojourn_tail", &[time]) => Quantity::SojournTail(time),
@@ -118,63 +118,68 @@ pub(super) fn resolve(queue: &Queue, request: &Request) -> Result<Metric, Proble
         ("large_job_reneging", &[size]) => Quantity::LargeJobReneging(size),
         (name, _) => unreachable!("`{name}` is not in the catalog"),
     };
-    Ok(Metric { quantity, scope })
+    let metric = Metric { quantity, scope };
+    check_meaning(queue, request.name, metric).map(|()| metric)
 }
 
 fn resolve_scope(queue: &Queue, text: &str) -> Result<Scope, Problem> {
     let Queue { stations, classes } = queue;
-    match text.split_once('/') {
-        Some((station, class)) => {
-            Ok(Scope { station: place("station", stations, station)?, class: place("class", classes, class)? })
-        }
-        None if stations.contains_key(text) => Ok(Scope { station: place("station", stations, text)?, class: None }),
-        None if classes.contains_key(text) => Ok(Scope { station: None, class: place("class", classes, text)? }),
-        None => Err(Problem::unknown("class or station", text, classes.keys().chain(stations.keys()))),
-    }
+    let (station, class) = match text.split_once('/') {
+        Some((station, class)) => (Some(place("station", stations, station)?), Some(place("class", classes, class)?)),
+        None if stations.contains_key(text) => (Some(place("station", stations, text)?), None),
+        None if classes.contains_key(text) => (None, Some(place("class", classes, text)?)),
+        None => return Err(Problem::unknown("class or station", text, classes.keys().chain(stations.keys()))),
+    };
+    Ok(Scope {
+        station: station.filter(|_| queue.only_station().is_none()),
+        class: class.filter(|_| classes.len() > 1),
+    })
 }
 
-fn place<T>(kind: &str, named: &BTreeMap<String, T>, name: &str) -> Result<Option<usize>, Problem> {
+fn place<T>(kind: &str, named: &BTreeMap<String, T>, name: &str) -> Result<usize, Problem> {
     let name = name.trim();
-    let place = named.keys().position(|key| key == name).ok_or_else(|| Problem::unknown(kind, name, named.keys()))?;
-    Ok((named.len() > 1).then_some(place))
+    named.keys().position(|key| key == name).ok_or_else(|| Problem::unknown(kind, name, named.keys()))
 }
 
-fn check_permanent(queue: &Queue, scope: Scope) -> Result<(), Problem> {
-    match queue.stations.values().nth(scope.station.unwrap_or(0)).filter(|station| station.permanent > 0) {
-        None => Err(Problem::new("`permanent_rate` needs a permanent job", "set `permanent = 1` at the station")),
-        Some(station) if station.discipline.is_weighted() && scope.class.is_some() => {
+/// The stations that a scope covers, with their places.
+fn covered(queue: &Queue, scope: Scope) -> impl Iterator<Item = (usize, &Station)> {
+    queue.stations.values().enumerate().filter(move |(place, _)| scope.station.is_none_or(|station| station == *place))
+}
+
+/// In a network, the scope becomes the one station with permanent jobs.
+fn permanent_scope(queue: &Queue, scope: Scope) -> Result<Scope, Problem> {
+    match covered(queue, scope).filter(|(_, station)| station.permanent > 0).collect::<Vec<_>>()[..] {
+        [] => Err(Problem::new("`permanent_rate` needs a permanent job", "set `permanent = 1` at the station")),
+        [(_, station)] if station.discipline.is_weighted() && scope.class.is_some() => {
             Err(Problem::new("a permanent job has weight 1 and no class", "leave the class out of the scope"))
         }
-        Some(_) => Ok(()),
+        [(place, _)] => Ok(Scope { station: queue.only_station().is_none().then_some(place), ..scope }),
+        _ => Err(Problem::new("several stations have permanent jobs", "name one, as in `permanent_rate[STATION]`")),
     }
 }
 
-pub(super) fn defaults(queue: &Queue) -> Vec<String> {
-    let stations = || queue.stations.values();
-    let blocks = stations().any(|station| station.max_jobs.finite().is_some());
-    let quits = queue.classes.values().any(|class| class.patience.is_some());
-    let wastes = |discipline| {
-        discipline != Discipline::TokenBucket && queue.classes.values().any(|class| class.quits_in_service(discipline))
-    };
-    let wanted = [
-        ("throughput", true),
-        ("utilization", true),
-        ("mean_jobs", true),
-        ("mean_sojourn", true),
-        ("mean_wait", stations().any(|station| !station.never_queues())),
-        ("block_probability", blocks),
-        ("renege_probability", quits),
-        ("loss_fraction", blocks && quits),
-        ("wasted_work", stations().any(|station| wastes(station.discipline))),
-        ("permanent_rate", stations().any(|station| station.permanent > 0)),
-    ];
-    let mut metrics: Vec<String> =
-        wanted.iter().filter(|(_, wanted)| *wanted).map(|(name, _)| (*name).into()).collect();
-    if (2..=DEFAULT_CLASSES).contains(&queue.classes.len()) {
-        for (name, class) in queue.classes.iter().filter(|(_, class)| class.arrivals.rate() > 0.0) {
-            metrics.push(format!("mean_sojourn[{name}]"));
-            metrics.extend(class.patience.as_ref().map(|_| format!("renege_probability[{name}]")));
+/// Refuses a quantity that has no meaning in this scope.
+fn check_meaning(queue: &Queue, name: &str, Metric { quantity, scope }: Metric) -> Result<(), Problem> {
+    let mut classes = queue.classes.values().enumerate().filter(|(place, _)| scope.class.is_none_or(|c| c == *place));
+    match quantity {
+        Quantity::Utilization | Quantity::WastedWork
+            if covered(queue, scope).all(|(_, station)| station.server_count().is_infinite()) =>
+        {
+            let cause =
+                format!("`{name}` is a share of the capacity, and a `delay` without `max_jobs` has no bound on it");
+            Err(Problem::new(cause, "ask for `mean_jobs`, which is the mean number of its busy servers"))
         }
+        Quantity::RenegeBySize { .. }
+            if scope.station.is_none()
+                && queue.only_station().is_none()
+                && classes.any(|(_, class)| class.kept_size().is_none()) =>
+        {
+            Err(Problem::new("with `sizes` alone a job has no one size from end to end", "name a station in the scope"))
+        }
+        Quantity::PatientSojournTail(_) if queue.only_station().is_none() => Err(Problem::new(
+            format!("`{name}` needs a single station that each job visits once"),
+            "use `sojourn_tail`",
+        )),
+        _ => Ok(()),
     }
-    metrics
 }

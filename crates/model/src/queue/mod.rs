@@ -5,22 +5,28 @@
 
 mod arrivals;
 mod class;
+mod defaults;
+mod itinerary;
 mod metric;
+mod patience;
 mod speed;
 mod stability;
 mod station;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use arrivals::{Arrivals, MarkovArrivals};
-pub use class::{Class, Patience, Until};
+pub use class::Class;
+pub use itinerary::Stage;
 pub use metric::{Metric, Quantity, Scope};
+pub use patience::{Patience, Until};
 pub use speed::{SemiMarkov, Speed, SpeedState};
 pub use station::{Discipline, Station};
 
+use self::itinerary::Places;
 use crate::check::{require, shown};
 use crate::metric::{Known, Request};
 use crate::problem::{At, Problem};
@@ -44,15 +50,60 @@ pub struct Queue {
 }
 
 impl Queue {
-    /// The station and its name, if there is just one.
+    /// The station and its name, if there is just one, and every job comes from outside and visits it once.
     pub fn only_station(&self) -> Option<(&str, &Station)> {
         let (name, station) = self.stations.first_key_value().filter(|_| self.stations.len() == 1)?;
-        Some((name, station))
+        let once = |class: &Class| class.population.is_none() && class.stages()[0].next.is_empty();
+        self.classes.values().all(once).then_some((name, station))
+    }
+
+    /// The work offered to each station in unit time by the open classes, if no job is lost. May be infinite.
+    pub fn offered_loads(&self) -> Vec<f64> {
+        let mut loads = vec![0.0; self.stations.len()];
+        for (class, rate) in self.classes.values().map(|class| (class, class.rate())).filter(|(_, rate)| *rate > 0.0) {
+            class.stages().iter().for_each(|stage| loads[stage.station] += rate * stage.visits * stage.size.mean());
+        }
+        loads
+    }
+
+    /// A closed class's job that is blocked starts again, so its first station must always have room for it.
+    fn check_closed_classes(&self) -> Result<(), Problem> {
+        let (mut crowds, stations): (_, Vec<_>) = (vec![0.0; self.stations.len()], self.stations.iter().collect());
+        for class in self.classes.values().filter(|class| class.has_jobs()) {
+            let visited: BTreeSet<usize> = class.stages().iter().map(|stage| stage.station).collect();
+            let jobs = class.population.map_or(f64::INFINITY, |population| population as f64);
+            visited.into_iter().for_each(|station| crowds[station] += jobs);
+        }
+        self.classes.iter().filter(|(_, class)| class.population > Some(0)).try_for_each(|(class_name, class)| {
+            let first = class.stages()[0].station;
+            let (name, station) = stations[first];
+            let cause = || format!("a job that is turned away starts again at `{name}`, which may itself turn it away");
+            let remedy = "start the class at a station without `max_jobs` or `balking`, such as a `delay`";
+            let has_room = crowds[first] <= station.room() && !station.has_balking();
+            require(has_room, "population", cause, remedy).at(class_name).at("classes")
+        })
+    }
+
+    /// Keys without effect. They are no errors, because a sweep may change a discipline or a route.
+    fn idle_keys(&self) -> Vec<String> {
+        let named: BTreeSet<&String> = self.classes.values().flat_map(Class::named_stations).collect();
+        let unvisited = self.stations.keys().filter(|name| self.stations.len() > 1 && !named.contains(name));
+        let stations: Vec<&Station> = self.stations.values().collect();
+        let unranked = self.classes.iter().filter(|(_, class)| {
+            let stages = || class.stages().iter();
+            stages().any(|stage| stage.priority != 0.0)
+                && !stages().any(|stage| stations[stage.station].discipline.has_priorities())
+        });
+        (unvisited.map(|name| format!("no class visits `{name}`; add it to a `route`, or remove it")).take(10))
+            .chain(unranked.take(10).map(|(name, _)| {
+                format!("the priority of `{name}` has no effect; use `priority` or `priority_preemptive` at a station")
+            }))
+            .collect()
     }
 
     /// Whether some class lists its arrivals, so that a run ends by itself.
     pub fn has_finite_horizon(&self) -> bool {
-        self.classes.values().any(|class| class.arrivals.is_listed())
+        self.classes.values().any(Class::is_listed)
     }
 
     fn check_names(&self) -> Result<(), Problem> {
@@ -95,17 +146,17 @@ impl System for Queue {
 
     fn check(&mut self, files: &Files) -> Result<(), Problem> {
         self.check_names()?;
-        let cause = || format!("there are {} stations, and this version has no networks", self.stations.len());
-        require(self.stations.len() == 1, "stations", cause, "keep one station")?;
         for (name, station) in &mut self.stations {
             station.check(files).at(name).at("stations")?;
         }
+        let places = Places(self.stations.keys().map(String::as_str).collect());
+        let stations: Vec<&Station> = self.stations.values().collect();
         for (name, class) in &mut self.classes {
-            class.check(files).at(name).at("classes")?;
-            self.stations.values().try_for_each(|station| class.fit_to(station)).at(name).at("classes")?;
+            class.check(files, &places, &stations).at(name).at("classes")?;
         }
-        let arrives = self.classes.values().any(|class| class.arrivals.rate() > 0.0);
+        let arrives = self.classes.values().any(Class::has_jobs);
         require(arrives, "classes", || "no job ever arrives".into(), "give some class a positive rate of arrivals")?;
+        self.check_closed_classes()?;
         self.check_weights()
     }
 
@@ -114,7 +165,7 @@ impl System for Queue {
     }
 
     fn default_metrics(&self) -> Vec<String> {
-        metric::defaults(self)
+        defaults::metrics(self)
     }
 
     fn resolve(&self, request: &Request) -> Result<Metric, Problem> {
@@ -122,6 +173,6 @@ impl System for Queue {
     }
 
     fn warnings(&self) -> Vec<String> {
-        stability::warnings(self)
+        [self.idle_keys(), stability::warnings(self)].concat()
     }
 }

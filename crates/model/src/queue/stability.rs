@@ -1,45 +1,100 @@
 //! Whether the jobs present settle to a steady state.
 
-use super::{Class, Discipline, Queue, Station};
-use crate::check::{require, same_rate, shown};
+use super::class::at_size;
+use super::{Class, Discipline, Queue, Stage, Station, itinerary};
+use crate::check::{same_rate, shown};
 use crate::distribution::Distribution;
 use crate::problem::{At, Problem};
 
+/// Refuses what the traffic equations prove to be unstable.
 pub(super) fn check(queue: &Queue) -> Result<(), Problem> {
+    let stations: Vec<_> = queue.stations.iter().collect();
+    for (name, class) in &queue.classes {
+        check_way_out(class, &stations).at(name).at("classes")?;
+    }
     if queue.has_finite_horizon() {
         return Ok(());
     }
-    for (name, station) in &queue.stations {
-        for (class_name, class) in &queue.classes {
-            let cause = || {
-                let capacity = shown(capacity(station));
-                format!(
-                    "unstable: `size` has an infinite mean, so the load is infinite against a capacity of {capacity}"
-                )
-            };
-            let remedy = "use a shape above 1, set `maximum`, or let jobs quit in service after a finite mean time";
-            let ends = class.load().is_finite() || quits_in_finite_mean_time(class, station);
-            require(ends, "size", cause, remedy).at(class_name).at("classes")?;
-        }
-        // As a backlog grows, impatient jobs quit before they are served, and leave the capacity to the others.
-        let patient = queue.classes.values().filter(|class| class.patience.is_none());
-        let (load, capacity) = (patient.map(Class::load).sum::<f64>(), capacity(station));
-        if station.max_jobs.finite().is_none() && !fits(load, capacity) {
-            let some_quit = queue.classes.values().any(|class| class.patience.is_some());
-            let whose = if some_quit { " of the jobs that never quit" } else { "" };
-            let (load, capacity) = (shown(load), shown(capacity));
-            let cause = format!("unstable: the load{whose} at `{name}` is {load}, against a capacity of {capacity}");
-            let remedy = "lower the arrival rate or the size, raise `speed`, or add `max_jobs` or `patience`";
-            return Err(Problem::new(cause, remedy).at(name).at("stations"));
+    for (name, class) in queue.classes.iter().filter(|(_, class)| class.has_jobs()) {
+        class
+            .stages()
+            .iter()
+            .try_for_each(|stage| check_size(class, stage, stations[stage.station]))
+            .at(name)
+            .at("classes")?;
+    }
+    let overloads =
+        stations.iter().zip(sure_loads(queue)).filter(|((_, station), _)| station.most_jobs().is_infinite());
+    let worst = (overloads.map(|(&(name, station), load)| (name, station, load, capacity(station))))
+        .filter(|&(_, _, load, capacity)| !fits(load, capacity))
+        .reduce(|worst, other| if other.2 / other.3 > worst.2 / worst.3 { other } else { worst });
+    let Some((name, station, load, capacity)) = worst else { return Ok(()) };
+    let some_lost = station.has_balking()
+        || queue.classes.values().any(|class| class.patience.is_some())
+        || stations.iter().any(|(_, station)| station.turns_away());
+    let whose = if some_lost { " of the jobs that are never lost" } else { "" };
+    let (load, capacity) = (shown(load), shown(capacity));
+    let cause = format!("unstable: the load{whose} at `{name}` is {load}, against a capacity of {capacity}");
+    let remedy = "lower the arrival rate or the size, raise `speed`, or add `max_jobs` or `patience`";
+    Err(Problem::new(cause, remedy).at(name).at("stations"))
+}
+
+fn check_way_out(class: &Class, stations: &[(&String, &Station)]) -> Result<(), Problem> {
+    let Some(stage) = itinerary::trap(class.stages()) else { return Ok(()) };
+    let (name, station) = stations[stage.station];
+    let problem = match class.population {
+        Some(_) => Problem::new(
+            format!("a job that reaches `{name}` never starts a new round"),
+            "let `routing` lead back to `enter` from every station, or start the class where it does",
+        ),
+        None => Problem::new(
+            format!(
+                "unstable: a job that reaches `{name}` never leaves, so the load is infinite against a capacity of {}",
+                shown(capacity(station))
+            ),
+            "let the chances from some station sum to less than 1, or use `population` for a closed class",
+        ),
+    };
+    Err(problem.at("routing"))
+}
+
+fn check_size(class: &Class, stage: &Stage, (name, station): (&String, &Station)) -> Result<(), Problem> {
+    if stage.size.mean().is_finite() || quits_in_finite_mean_time(class, &stage.size, station) {
+        return Ok(());
+    }
+    let capacity = shown(capacity(station));
+    let cause = format!(
+        "unstable: the size has an infinite mean, so the load at `{name}` is infinite against a capacity of {capacity}"
+    );
+    let remedy = "use a shape above 1, set `maximum`, or let jobs quit in service after a finite mean time";
+    Err(at_size(Problem::new(cause, remedy), stage, name))
+}
+
+/// The work that each station must do in unit time however long its backlog is. Impatient jobs then quit before they
+/// are served, and no flow is sure to pass a station where it may be lost.
+fn sure_loads(queue: &Queue) -> Vec<f64> {
+    let stations: Vec<&Station> = queue.stations.values().collect();
+    let mut loads = vec![0.0; stations.len()];
+    for (class, rate) in queue.classes.values().map(|class| (class, class.rate())).filter(|(_, rate)| *rate > 0.0) {
+        let (stages, passes) = (class.stages(), |stage: &Stage| !class.may_be_lost_at(stations[stage.station]));
+        let visits = match stages.iter().all(passes) {
+            true => stages.iter().map(|stage| stage.visits).collect(),
+            false => itinerary::visits(stages, passes),
+        };
+        for (stage, visits) in stages.iter().zip(visits) {
+            let station = stations[stage.station];
+            if !class.patience.as_ref().is_some_and(|patience| patience.bites_at(station)) {
+                loads[stage.station] += rate * visits * stage.size.mean() * (1.0 - station.balking_at(usize::MAX));
+            }
         }
     }
-    Ok(())
+    loads
 }
 
 /// Under `gps` an impatient class keeps its share however long the others wait. How much of the share it uses has no
 /// formula, so a patient class that needs some of it may or may not be stable.
 pub(super) fn warnings(queue: &Queue) -> Vec<String> {
-    let at_risk = |station: &&Station| station.discipline == Discipline::Gps && station.max_jobs.finite().is_none();
+    let at_risk = |station: &&Station| station.discipline == Discipline::Gps && !station.turns_away();
     let station = queue.only_station().map(|(_, station)| station).filter(at_risk);
     let Some(station) = station.filter(|_| !queue.has_finite_horizon() && check(queue).is_ok()) else {
         return Vec::new();
@@ -68,16 +123,16 @@ fn fits(load: f64, capacity: f64) -> bool {
 
 /// The work done in unit time on a long backlog. With limited sharing, permanent jobs keep their part.
 fn capacity(station: &Station) -> f64 {
-    let servers = station.servers as f64;
+    let servers = station.server_count();
     let busy =
         station.max_sharing.finite().map_or(servers, |most| station.service_places() * (servers / most).min(1.0));
     busy * station.speed.mean()
 }
 
-fn quits_in_finite_mean_time(class: &Class, station: &Station) -> bool {
+fn quits_in_finite_mean_time(class: &Class, size: &Distribution, station: &Station) -> bool {
     let Some(patience) = class.patience.as_ref().filter(|_| class.quits_in_service(station.discipline)) else {
         return false;
     };
-    let tamed = matches!(class.size, Distribution::Pareto { shape, .. } if patience.power() < shape);
+    let tamed = matches!(*size, Distribution::Pareto { shape, .. } if patience.power() < shape);
     patience.time().mean().is_finite() && (patience.per_size() == 0.0 || tamed)
 }

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::speed::Speed;
-use crate::check::{count_within, positive, require};
+use crate::check::{count_within, positive, require, shown};
 use crate::limit::Limit;
 use crate::problem::Problem;
 use crate::samples::Files;
@@ -26,6 +26,16 @@ pub enum Discipline {
     TokenBucket,
     /// First in, first out.
     Fifo,
+    /// The latest arrivals are served, and interrupted jobs resume where they stopped.
+    LifoPreemptive,
+    /// The lowest `priority` starts first, in order of arrival. Service is never interrupted.
+    Priority,
+    /// The lowest `priority` is served, in order of arrival. Interrupted jobs resume where they stopped.
+    PriorityPreemptive,
+    /// The jobs with the shortest remaining processing time are served.
+    Srpt,
+    /// Every job has a server of its own.
+    Delay,
 }
 
 impl Discipline {
@@ -37,12 +47,22 @@ impl Discipline {
             Self::Gps => "gps",
             Self::TokenBucket => "token_bucket",
             Self::Fifo => "fifo",
+            Self::LifoPreemptive => "lifo_preemptive",
+            Self::Priority => "priority",
+            Self::PriorityPreemptive => "priority_preemptive",
+            Self::Srpt => "srpt",
+            Self::Delay => "delay",
         }
     }
 
     /// Whether the classes' weights count.
     pub fn is_weighted(self) -> bool {
         matches!(self, Self::Dps | Self::Gps)
+    }
+
+    /// Whether the classes' priorities count.
+    pub fn has_priorities(self) -> bool {
+        matches!(self, Self::Priority | Self::PriorityPreemptive)
     }
 }
 
@@ -52,7 +72,7 @@ impl Discipline {
 #[non_exhaustive]
 pub struct Station {
     pub discipline: Discipline,
-    /// The number of servers, under `ps` and `fifo`.
+    /// The number of servers. `dps`, `gps` and `token_bucket` have one, and `delay` has one for each job.
     #[serde(default = "one")]
     pub servers: u64,
     /// The speed of each server, or the token rate of a `token_bucket`.
@@ -61,6 +81,10 @@ pub struct Station {
     /// The most jobs present: waiting, in service and permanent. A job that finds so many is blocked.
     #[serde(default)]
     pub max_jobs: Limit,
+    /// The chance that an arrival turns away when it finds 0, 1, 2, ... jobs, without permanent ones. The last entry
+    /// holds for all larger numbers. Such a job counts as blocked.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub balking: Vec<f64>,
     /// Under `ps`, the most jobs in service, permanent ones included. The rest wait in order.
     #[serde(default)]
     pub max_sharing: Limit,
@@ -86,23 +110,54 @@ impl Station {
     pub fn service_places(&self) -> f64 {
         match self.discipline {
             Discipline::Ps | Discipline::Dps => self.max_sharing.value() - self.permanent as f64,
-            Discipline::Gps | Discipline::TokenBucket | Discipline::Fifo => self.servers as f64,
+            Discipline::Delay => f64::INFINITY,
+            _ => self.servers as f64,
         }
     }
 
     /// Whether every admitted job starts service at once.
     pub fn never_queues(&self) -> bool {
-        matches!(self.discipline, Discipline::Ps | Discipline::Dps) && self.max_sharing.finite().is_none()
+        use Discipline::{Delay, Dps, LifoPreemptive, Ps};
+        matches!(self.discipline, Ps | Dps | Delay | LifoPreemptive) && self.max_sharing.finite().is_none()
+    }
+
+    /// The servers that `utilization` counts. A `delay` has `max_jobs` of them, which may be infinite.
+    pub fn server_count(&self) -> f64 {
+        if self.discipline == Discipline::Delay { self.max_jobs.value() } else { self.servers as f64 }
+    }
+
+    /// The chance that an arrival balks when it finds room, and this many jobs that are not permanent.
+    pub fn balking_at(&self, jobs: usize) -> f64 {
+        self.balking.get(jobs).or(self.balking.last()).copied().unwrap_or(0.0)
+    }
+
+    /// Whether an arrival may balk.
+    pub fn has_balking(&self) -> bool {
+        self.balking.iter().any(|chance| *chance > 0.0)
+    }
+
+    /// Whether an arrival may be blocked or balk.
+    pub fn turns_away(&self) -> bool {
+        self.max_jobs.finite().is_some() || self.has_balking()
+    }
+
+    /// The most jobs, not permanent, that `max_jobs` and `balking` allow. May be infinite.
+    pub fn most_jobs(&self) -> f64 {
+        self.balking.iter().position(|chance| *chance == 1.0).map_or(self.room(), |jobs| self.room().min(jobs as f64))
     }
 
     pub(super) fn check(&mut self, files: &Files) -> Result<(), Problem> {
-        use Discipline::{Dps, Fifo, Ps, TokenBucket};
+        use Discipline::{Dps, Fifo, LifoPreemptive, Priority, PriorityPreemptive, Ps, Srpt, TokenBucket};
         count_within("servers", self.servers, 1, PLACES)?;
         count_within("permanent", self.permanent, 0, PLACES)?;
         self.speed.check(files)?;
         self.max_jobs.check_whole("max_jobs")?;
         self.max_sharing.check_whole("max_sharing")?;
-        self.only_under("servers", self.servers > 1, &[Ps, Fifo])?;
+        self.only_under("servers", self.servers > 1, &[Ps, Fifo, LifoPreemptive, Priority, PriorityPreemptive, Srpt])?;
+        if let Some(jobs) = self.balking.iter().position(|chance| !(0.0..=1.0).contains(chance)) {
+            let cause = format!("`balking` holds {}, which is not a probability", shown(self.balking[jobs]));
+            return Err(Problem::new(cause, "use numbers from 0 to 1").at(jobs).at("balking"));
+        }
         self.only_under("max_sharing", self.max_sharing.finite().is_some(), &[Ps])?;
         self.only_under("permanent", self.permanent > 0, &[Ps, Dps])?;
         self.only_under("depth", self.depth.is_some(), &[TokenBucket])?;
