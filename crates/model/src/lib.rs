@@ -22,6 +22,7 @@ pub mod fluid;
 pub mod gps_network;
 pub mod leaky_bucket;
 pub mod queue;
+pub mod trace;
 
 mod check;
 mod document;
@@ -39,6 +40,7 @@ mod samples;
 mod scenario;
 mod schema;
 mod settings;
+mod sheet;
 mod sweep;
 mod system;
 mod text;

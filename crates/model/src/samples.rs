@@ -1,20 +1,44 @@
-//! Columns of measured values in CSV files.
+//! The files of measurements that a scenario names.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use crate::document::same_keyword;
-use crate::problem::{At, Problem};
-use crate::text::decode;
+use encoding_rs::Encoding;
 
-type Column = Arc<[f64]>;
+use crate::problem::Problem;
+use crate::sheet::{Decimal, Sheet, Source, Wanted};
+use crate::trace::{Replay, Request};
 
-/// The files that a scenario names. Each column is read once, however many points use it.
+/// A column is held in memory, at 8 bytes a value.
+const COLUMN_VALUES: usize = 100_000_000;
+
+/// Each file is read once, however many points use it.
 #[derive(Debug, Default)]
 pub(crate) struct Files {
     pub(crate) folder: PathBuf,
-    columns: Mutex<HashMap<(String, String), Column>>,
+    columns: Cache<(Source, String), Arc<[f64]>>,
+    pub(crate) traces: Cache<Request, Arc<Replay>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Cache<K, V>(Mutex<Vec<(K, V)>>);
+
+impl<K, V> Default for Cache<K, V> {
+    fn default() -> Self {
+        Self(Mutex::default())
+    }
+}
+
+impl<K: PartialEq, V: Clone> Cache<K, V> {
+    pub(crate) fn get_or_read(&self, key: K, read: impl FnOnce(&K) -> Result<V, Problem>) -> Result<V, Problem> {
+        let mut entries = self.0.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        if let Some((_, value)) = entries.iter().find(|(known, _)| *known == key) {
+            return Ok(value.clone());
+        }
+        let value = read(&key)?;
+        entries.push((key, value.clone()));
+        Ok(value)
+    }
 }
 
 impl Files {
@@ -22,34 +46,36 @@ impl Files {
         Self { folder, ..Self::default() }
     }
 
-    /// The nonnegative numbers under the header `column`. Problems are placed at the keys `file` and `column`.
-    pub(crate) fn column(&self, file: &str, column: &str) -> Result<Column, Problem> {
-        let mut columns = self.columns.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-        let key = (file.to_owned(), column.to_owned());
-        if !columns.contains_key(&key) {
-            columns.insert(key.clone(), self.read_column(file, column)?);
-        }
-        Ok(columns[&key].clone())
+    /// What the keys `file`, `encoding` and `decimal` describe.
+    pub(crate) fn source(
+        &self,
+        file: &str,
+        encoding: Option<&str>,
+        decimal: Option<Decimal>,
+    ) -> Result<Source, Problem> {
+        let named = |label: &str| {
+            let remedy = "use a name such as `windows-1250`, `windows-1251`, `shift_jis` or `gbk`";
+            Encoding::for_label_no_replacement(label.as_bytes())
+                .ok_or_else(|| Problem::new(format!("unknown encoding `{label}`"), remedy).at("encoding"))
+        };
+        Ok(Source { path: self.folder.join(file), encoding: encoding.map(named).transpose()?, decimal })
     }
 
-    fn read_column(&self, file: &str, column: &str) -> Result<Column, Problem> {
-        let path = self.folder.join(file);
-        let fault =
-            |cause: String, remedy: &str| Problem::new(format!("{}: {cause}", path.display()), remedy).at("file");
-        let bytes = std::fs::read(&path).map_err(|error| fault(error.to_string(), "paths start at the scenario"))?;
-        let text = decode(&bytes).at("file")?.text;
-        let mut reader = csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(text.as_bytes());
-        let malformed = |error: csv::Error| fault(error.to_string(), "give every row the header's cells");
-        let headers = reader.headers().map_err(malformed)?;
-        let index = (headers.iter().position(|header| same_keyword(header, column)))
-            .ok_or_else(|| Problem::unknown("column", column, headers).at("column"))?;
-        let mut values = Vec::new();
-        for record in reader.records() {
-            let record = record.map_err(malformed)?;
-            let (cell, line) = (&record[index], record.position().map_or(0, csv::Position::line));
-            let value = cell.parse().ok().filter(|value: &f64| *value >= 0.0 && value.is_finite());
-            values.push(value.ok_or_else(|| fault(format!("line {line} holds {cell:?}"), "use numbers from 0 up"))?);
-        }
-        if values.is_empty() { Err(fault("there are no rows".to_owned(), "add values")) } else { Ok(values.into()) }
+    /// The nonnegative numbers under the header `column`. Problems are placed at the keys `file` and `column`.
+    pub(crate) fn column(&self, source: Source, column: &str) -> Result<Arc<[f64]>, Problem> {
+        self.columns.get_or_read((source, column.to_owned()), |(source, column)| read_column(source, column))
     }
+}
+
+fn read_column(source: &Source, column: &str) -> Result<Arc<[f64]>, Problem> {
+    let mut sheet = Sheet::open(source, &[Wanted { key: "column", names: vec![column] }])?;
+    let column = sheet.column("column", column)?;
+    let mut values = Vec::new();
+    while sheet.advance()? {
+        if values.len() == COLUMN_VALUES {
+            return Err(sheet.fault(format!("there are more than {COLUMN_VALUES} values"), "use a sample of them"));
+        }
+        values.push(sheet.amount(column, &[column])?);
+    }
+    Ok(values.into())
 }

@@ -12,16 +12,27 @@ pub(crate) struct Decoded {
 
 /// Reads UTF-8 and UTF-16, with or without a byte-order mark, and otherwise Windows-1252.
 pub(crate) fn decode(bytes: &[u8]) -> Result<Decoded, Problem> {
-    let marked = Encoding::for_bom(bytes).or(match bytes {
-        [first, 0, ..] if *first != 0 => Some((UTF_16LE, 0)),
-        [0, second, ..] if *second != 0 => Some((UTF_16BE, 0)),
-        _ => None,
-    });
-    let (encoding, mark) = marked.unwrap_or((if str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 }, 0));
+    let (encoding, mark) =
+        marked_encoding(bytes).unwrap_or((if str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 }, 0));
     match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
         Some(text) if !text.contains('\0') => {
             Ok(Decoded { text: text.into_owned(), guessed: encoding == WINDOWS_1252 })
         }
-        _ => Err(Problem::new("this is not a text file, or its encoding is damaged", "save it as UTF-8")),
+        _ => Err(not_text()),
     }
+}
+
+/// The encoding that the start of a file shows, and the length of its byte-order mark.
+pub(crate) fn marked_encoding(start: &[u8]) -> Option<(&'static Encoding, usize)> {
+    // In UTF-16 an ASCII character has a zero for one of its two bytes.
+    let zeros = |from: usize| start.iter().take(1024).skip(from).step_by(2).filter(|byte| **byte == 0).count();
+    Encoding::for_bom(start).or_else(|| match (zeros(0), zeros(1)) {
+        (even, odd) if odd > 4 * even => Some((UTF_16LE, 0)),
+        (even, odd) if even > 4 * odd => Some((UTF_16BE, 0)),
+        _ => None,
+    })
+}
+
+pub(crate) fn not_text() -> Problem {
+    Problem::new("this is not a text file, or its encoding is damaged", "save it as plain text in UTF-8")
 }

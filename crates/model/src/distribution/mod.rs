@@ -14,6 +14,7 @@ use crate::check::{
 use crate::limits::{LARGEST, SMALLEST};
 use crate::problem::{At, Problem};
 use crate::samples::Files;
+use crate::sheet::Decimal;
 
 /// The law of a time or a size. A bare number is a constant.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -71,6 +72,12 @@ pub struct Empirical {
     /// The column's header.
     #[serde(skip_serializing_if = "Option::is_none")]
     column: Option<String>,
+    /// The file's decimal mark, where its numbers leave that open.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    decimal: Option<Decimal>,
+    /// The file's code page, such as "windows-1251", if it is not Unicode or Windows-1252.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    encoding: Option<String>,
     #[serde(skip)]
     loaded: Arc<[f64]>,
 }
@@ -83,9 +90,12 @@ impl Empirical {
 
     fn check(&mut self, files: &Files) -> Result<(), Problem> {
         match (&self.values, &self.file, &self.column) {
+            (Some(_), None, None) if self.decimal.is_some() || self.encoding.is_some() => {
+                Err(Problem::new("`decimal` and `encoding` describe a file, and there is none", "remove them"))
+            }
             (Some(values), None, None) => non_negative_list("values", values),
             (None, Some(file), Some(column)) => {
-                self.loaded = files.column(file, column)?;
+                self.loaded = files.column(files.source(file, self.encoding.as_deref(), self.decimal)?, column)?;
                 Ok(())
             }
             _ => Err(Problem::new("the values need exactly one source", "give `values`, or both `file` and `column`")),

@@ -1,0 +1,105 @@
+//! The lines of a file of any length and encoding, in flat memory.
+
+use std::fs::File;
+use std::io::Read;
+
+use encoding_rs::{Decoder, DecoderResult, UTF_8, WINDOWS_1252};
+
+use super::Source;
+use crate::problem::Problem;
+use crate::text::{marked_encoding, not_text};
+
+const CHUNK_BYTES: u64 = 64 << 10;
+pub(super) const ROW_BYTES: usize = 1 << 20;
+
+/// Lines end with LF, CRLF or CR.
+pub(super) struct Lines {
+    file: File,
+    /// Absent while the file may be UTF-8 or Windows-1252, which is then settled line by line.
+    decoder: Option<Decoder>,
+    buffer: Vec<u8>,
+    taken: usize,
+    ended: bool,
+    after_return: bool,
+    /// The number of the last line read, from 1.
+    pub(super) number: u64,
+}
+
+fn unreadable(error: std::io::Error) -> Problem {
+    Problem::new(error.to_string(), "check the path, which starts at the scenario's folder")
+}
+
+impl Lines {
+    pub(super) fn open(source: &Source) -> Result<Self, Problem> {
+        if !std::fs::metadata(&source.path).map_err(unreadable)?.is_file() {
+            return Err(Problem::new("this is not a regular file", "name a CSV file, which can be read many times"));
+        }
+        let file = File::open(&source.path).map_err(unreadable)?;
+        let mut lines =
+            Self { file, decoder: None, buffer: Vec::new(), taken: 0, ended: false, after_return: false, number: 0 };
+        let start = lines.read_chunk()?;
+        if [&b"PK\x03\x04"[..], b"\xd0\xcf\x11\xe0", b"\x1f\x8b"].iter().any(|magic| start.starts_with(magic)) {
+            return Err(Problem::new("this is a workbook or an archive", "save or unpack it as CSV"));
+        }
+        let (encoding, mark) = marked_encoding(&start).unwrap_or((source.encoding.unwrap_or(UTF_8), 0));
+        lines.decoder = (encoding != UTF_8).then(|| encoding.new_decoder_without_bom_handling());
+        lines.append(&start[mark..])?;
+        Ok(lines)
+    }
+
+    /// Adds the next line to `text`, without its ending. False at the end of the file.
+    pub(super) fn read_into(&mut self, text: &mut String) -> Result<bool, Problem> {
+        let length = loop {
+            if self.after_return && self.taken < self.buffer.len() {
+                self.taken += usize::from(self.buffer[self.taken] == b'\n');
+                self.after_return = false;
+            }
+            let rest = &self.buffer[self.taken..];
+            match memchr::memchr2(b'\n', b'\r', rest) {
+                Some(length) => break length,
+                None if self.ended && rest.is_empty() => return Ok(false),
+                None if self.ended => break rest.len(),
+                None if rest.len() > ROW_BYTES => {
+                    let cause = format!("line {} is longer than {ROW_BYTES} bytes", self.number + 1);
+                    return Err(Problem::new(cause, "put each row on a line of its own"));
+                }
+                None => {
+                    let chunk = self.read_chunk()?;
+                    self.append(&chunk)?;
+                }
+            }
+        };
+        let end = self.taken + length;
+        let line = &self.buffer[self.taken..end];
+        match str::from_utf8(line) {
+            Ok(line) => text.push_str(line),
+            Err(_) => text.push_str(&WINDOWS_1252.decode_without_bom_handling(line).0),
+        }
+        self.after_return = self.buffer.get(end) == Some(&b'\r');
+        self.taken = (end + 1).min(self.buffer.len());
+        self.number += 1;
+        Ok(true)
+    }
+
+    fn read_chunk(&mut self) -> Result<Vec<u8>, Problem> {
+        let mut chunk = Vec::with_capacity(CHUNK_BYTES as usize);
+        self.ended = (&mut self.file).take(CHUNK_BYTES).read_to_end(&mut chunk).map_err(unreadable)? == 0;
+        Ok(chunk)
+    }
+
+    fn append(&mut self, chunk: &[u8]) -> Result<(), Problem> {
+        self.buffer.drain(..std::mem::take(&mut self.taken));
+        if let Some(decoder) = &mut self.decoder {
+            let held = self.buffer.len();
+            let room = decoder.max_utf8_buffer_length_without_replacement(chunk.len()).ok_or_else(not_text)?;
+            self.buffer.resize(held + room, 0);
+            match decoder.decode_to_utf8_without_replacement(chunk, &mut self.buffer[held..], self.ended) {
+                (DecoderResult::InputEmpty, _, written) => self.buffer.truncate(held + written),
+                _ => return Err(not_text()),
+            }
+        } else {
+            self.buffer.extend_from_slice(chunk);
+        }
+        if self.buffer.contains(&0) { Err(not_text()) } else { Ok(()) }
+    }
+}
