@@ -1,19 +1,30 @@
-//! Results as tables and files: one exporter for each format.
+//! Results as tables, plots and reports.
+//!
+//! `layout` arranges a result as headings, notes and tables, which each of `formats` then writes in its own syntax.
+//! `plot` draws the same result as SVG. Every output depends on the result and the [`Style`] alone.
 //!
 //! This crate is a part of `fluxq`, and its interface may change in any release.
 
 mod checks;
-mod design;
+mod formats;
 mod grid;
+mod layout;
+mod names;
 mod numbers;
-mod table;
-mod tidy;
+mod plot;
+mod read;
+mod sheet;
+mod view;
 
 use fluxq_study::Results;
+use serde_json::Value as Json;
 
 pub use checks::{checks_table, coverage_table, survey_table};
+pub use formats::index::{Listed, index_page};
+pub use formats::tidy::PathWriter;
 pub use grid::printable;
-pub use tidy::PathWriter;
+pub use plot::{PathPlot, Plot, plots};
+pub use read::{ReadError, read};
 
 /// A way to write a result.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -25,19 +36,82 @@ pub enum Format {
     Json,
     /// One row for each point, metric and method.
     Csv,
+    /// With pipe tables.
+    Markdown,
+    /// A document of booktabs tables.
+    Latex,
+    /// One page with tables and plots, which needs no other file.
+    Html,
 }
 
 impl Format {
     /// Each format with its name and its file extensions.
-    pub const ALL: &[(Self, &str, &[&str])] =
-        &[(Self::Table, "table", &["txt"]), (Self::Json, "json", &["json"]), (Self::Csv, "csv", &["csv"])];
+    pub const ALL: &[(Self, &str, &[&str])] = &[
+        (Self::Table, "table", &["txt"]),
+        (Self::Json, "json", &["json"]),
+        (Self::Csv, "csv", &["csv"]),
+        (Self::Markdown, "markdown", &["md", "markdown"]),
+        (Self::Latex, "latex", &["tex"]),
+        (Self::Html, "html", &["html", "htm"]),
+    ];
+
+    /// The usual file extension.
+    pub fn extension(self) -> &'static str {
+        Self::ALL.iter().find(|(format, ..)| *format == self).expect("every format is listed").2[0]
+    }
+}
+
+/// How tables and plots look. JSON and CSV hold the plain numbers whatever the style.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Style {
+    /// Tables show log10 of each metric, and plots have a logarithmic axis.
+    pub log10: bool,
+    /// The swept parameter whose values become columns.
+    pub pivot: Option<String>,
+    /// The terminal table colours its verdicts.
+    pub colour: bool,
+}
+
+/// The pivot names no swept parameter.
+#[derive(Debug, thiserror::Error)]
+#[error("`{pivot}` is not a swept parameter; {remedy}")]
+pub struct UnknownPivot {
+    pivot: String,
+    remedy: String,
+}
+
+impl Style {
+    /// Whether the style suits a scenario, given in the form that results hold.
+    pub fn check(&self, scenario: &Json) -> Result<(), UnknownPivot> {
+        let Some(pivot) = &self.pivot else { return Ok(()) };
+        let tables = scenario["cases"].as_array().into_iter().flatten().chain([&scenario["sweep"]]);
+        let paths: indexmap::IndexSet<&str> =
+            tables.filter_map(Json::as_object).flat_map(|table| table.keys().map(String::as_str)).collect();
+        let paths = Vec::from_iter(paths);
+        let remedy = match names::find_path(&paths, pivot) {
+            Some(_) => return Ok(()),
+            None if paths.is_empty() => "the scenario has no [sweep]".to_owned(),
+            None => format!("choose one of {}", paths.join(", ")),
+        };
+        Err(UnknownPivot { pivot: pivot.clone(), remedy })
+    }
 }
 
 /// The text of a result in one format.
 pub fn render(results: &Results, format: Format) -> String {
+    render_with(results, format, &Style::default())
+}
+
+/// The text of a result in one format and style.
+pub fn render_with(results: &Results, format: Format, style: &Style) -> String {
+    let view = view::View::new(results, style);
     match format {
-        Format::Table => table::render(results),
+        Format::Table => formats::terminal::render(&view),
         Format::Json => serde_json::to_string_pretty(results).expect("a result's keys are text") + "\n",
-        Format::Csv => tidy::render(results),
+        Format::Csv => formats::tidy::render(results),
+        Format::Markdown => formats::markdown::render(&view),
+        Format::Latex => formats::latex::render(&view),
+        Format::Html => formats::html::render(&view),
     }
 }

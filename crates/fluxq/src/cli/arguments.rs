@@ -29,6 +29,8 @@ pub(super) enum Command {
     Design(Job),
     /// Print one sample path as CSV
     Path(PathJob),
+    /// Show a saved JSON result again, in any format, without running anything
+    Report(ReportJob),
     /// Print a commented scenario to start from
     Init {
         #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(STARTERS.iter().map(|(name, _)| name)))]
@@ -51,17 +53,42 @@ pub(super) struct Job {
     pub(super) input: Input,
     #[command(flatten)]
     pub(super) effort: Effort,
+    #[command(flatten)]
+    pub(super) delivery: Delivery,
+    #[command(flatten)]
+    pub(super) threads: Threads,
+}
+
+#[derive(Args)]
+pub(super) struct ReportJob {
+    /// A result saved as JSON, or - for standard input
+    pub(super) result: PathBuf,
+    #[command(flatten)]
+    pub(super) delivery: Delivery,
+}
+
+/// What is done with a result.
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct Delivery {
     /// The format; the default follows the extension of --output, or is a table
     #[arg(short, long, ignore_case = true, value_parser = format_parser())]
     pub(super) format: Option<Format>,
-    /// Write the result to this file, whole or not at all
+    /// Write the result to this file, whole or not at all; for a folder of scenarios, to this folder
     #[arg(short, long, value_name = "FILE")]
     pub(super) output: Option<PathBuf>,
+    /// Also write each plot into this folder, as SVG
+    #[arg(long, value_name = "DIR")]
+    pub(super) plot: Option<PathBuf>,
+    /// Give each value of this swept parameter a column of its own
+    #[arg(long, value_name = "PATH")]
+    pub(super) pivot: Option<String>,
+    /// Show log10 of each metric in tables, and use a logarithmic axis in plots
+    #[arg(long)]
+    pub(super) log10: bool,
     /// Exit with status 1 if any verdict is `disagree`
     #[arg(long)]
     pub(super) check: bool,
-    #[command(flatten)]
-    pub(super) threads: Threads,
 }
 
 #[derive(Args)]
@@ -80,11 +107,14 @@ pub(super) struct PathJob {
     /// Write the path to this file, whole or not at all
     #[arg(short, long, value_name = "FILE")]
     pub(super) output: Option<PathBuf>,
+    /// Also draw the path into this folder, as SVG
+    #[arg(long, value_name = "DIR")]
+    pub(super) plot: Option<PathBuf>,
 }
 
 #[derive(Args)]
 pub(super) struct Input {
-    /// A TOML or JSON scenario, or - for standard input
+    /// A TOML or JSON scenario, or - for standard input; all but `path` also take a folder of scenarios
     pub(super) file: PathBuf,
     /// Replace a value: `users=9`, `think_time.exponential.rate=2`, `run.confidence=0.99`
     #[arg(long, value_name = "PATH=VALUE")]
@@ -167,8 +197,8 @@ pub(super) fn run_override((key, value): (&str, &str)) -> Override {
 }
 
 impl Input {
-    /// Reads the scenario, and gives the edits to it: `--set`, then these keys of `[run]`.
-    pub(super) fn read(&self, run_keys: &[(&str, &str)]) -> Result<(ScenarioText, Vec<Override>), Failure> {
+    /// The edits to a scenario: `--set`, then these keys of `[run]`.
+    pub(super) fn edits(&self, run_keys: &[(&str, &str)]) -> Result<Vec<Override>, Failure> {
         let mut overrides = Vec::new();
         for typed in &self.set {
             let no_value = || Failure::Usage(format!("--set {typed} has no value; write --set PATH=VALUE"));
@@ -176,6 +206,12 @@ impl Input {
             overrides.push(Override::new(path, value, &format!("--set {typed}")));
         }
         overrides.extend(run_keys.iter().copied().map(run_override));
+        Ok(overrides)
+    }
+
+    /// Reads the scenario, and gives the edits to it.
+    pub(super) fn read(&self, run_keys: &[(&str, &str)]) -> Result<(ScenarioText, Vec<Override>), Failure> {
+        let overrides = self.edits(run_keys)?;
         let text = match self.file.to_str() {
             Some("-") => ScenarioText::read("stdin", std::io::stdin().lock(), PathBuf::new()),
             _ => ScenarioText::open(&self.file),

@@ -1,28 +1,32 @@
 //! What each command of `fluxq` does.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
-use fluxq_model::{Override, STARTERS, ScenarioText};
-use fluxq_report::{PathWriter, render};
-use fluxq_study::Results;
+use fluxq_model::{Model, STARTERS};
+use fluxq_report::{PathPlot, PathWriter};
 
-use super::arguments::{Arguments, Command, Job, PathJob, flag_of, run_keys};
-use super::console::{self, Progress};
-use super::output::{Destination, choose_format};
-use super::{DISAGREEMENT, DONE, Failure};
+use super::arguments::{Arguments, Command, Job, PathJob, ReportJob, flag_of, run_keys};
+use super::delivery::{Outlet, PlotFolder};
+use super::output::Destination;
+use super::task::{Task, Work};
+use super::{DONE, Failure, console, folder};
+
+/// Larger than any sweep's result. It ends an endless stream.
+const RESULT_BYTES: u64 = 2 << 30;
 
 pub(super) fn execute(arguments: Arguments) -> Result<u8, Failure> {
     match arguments.command {
-        Command::Run(job) => study(&job, |text, edits, progress| Ok(fluxq_study::run(&text.check(edits)?, progress)?)),
-        Command::Design(job) => {
-            study(&job, |text, edits, progress| Ok(fluxq_study::design(&text.check_design(edits)?, progress)?))
-        }
+        Command::Run(job) => study(&job, Work::Run),
+        Command::Design(job) => study(&job, Work::Design),
         Command::Solve(job) => {
             for (key, _) in job.effort.given() {
                 console::warn(&format!("{} has no effect, since `solve` does not simulate", flag_of(key)));
             }
-            study(&job, |text, edits, progress| Ok(fluxq_study::solve(&text.check(edits)?, progress)))
+            study(&job, Work::Solve)
         }
+        Command::Report(job) => report(&job),
         Command::Path(job) => path(&job),
         Command::Init { model, output } => init(&model, output.as_deref()),
         Command::Schema { output } => Destination::prepare(output.as_deref(), None)?
@@ -31,21 +35,41 @@ pub(super) fn execute(arguments: Arguments) -> Result<u8, Failure> {
     }
 }
 
-fn study(
-    job: &Job,
-    work: fn(&ScenarioText, &[Override], &Progress) -> Result<Results, Failure>,
-) -> Result<u8, Failure> {
-    let format = choose_format(job.format, job.output.as_deref())?;
+fn study(job: &Job, work: Work) -> Result<u8, Failure> {
+    if job.input.file.is_dir() {
+        return folder::study(job, work);
+    }
     let (text, edits) = job.input.read(&job.effort.given())?;
-    let destination = Destination::prepare(job.output.as_deref(), Some(&job.input.file))?;
-    let progress = Progress::start();
-    let results = job.threads.install(|| work(&text, &edits, &progress))?;
-    let elapsed = progress.finish();
-    let results = results?;
-    destination.write(&render(&results, format))?;
-    console::report_warnings(&results);
+    let task = Task::check(work, &text, &edits)?;
+    let outlet = Outlet::prepare(&job.delivery, &job.input.file, task.described())?;
+    let (results, elapsed) = task.perform(&job.threads)?;
+    let status = outlet.deliver(&results)?;
     console::report_time(elapsed);
-    Ok(if results.has_infeasible_design() || (job.check && results.has_disagreement()) { DISAGREEMENT } else { DONE })
+    Ok(status)
+}
+
+fn report(job: &ReportJob) -> Result<u8, Failure> {
+    let from_stdin = job.result == Path::new("-");
+    let name = if from_stdin { "stdin".to_owned() } else { job.result.display().to_string() };
+    let mut bytes = Vec::new();
+    let mut take = |reader: &mut dyn Read| reader.take(RESULT_BYTES + 1).read_to_end(&mut bytes);
+    let taken = if from_stdin {
+        take(&mut std::io::stdin())
+    } else {
+        File::open(&job.result).and_then(|mut file| take(&mut file))
+    };
+    let size = taken
+        .map_err(|error| Failure::Usage(format!("cannot read {name}: {error}; name a JSON result, or - for stdin")))?;
+    if size as u64 > RESULT_BYTES {
+        return Err(Failure::Usage(format!(
+            "{name} is larger than the limit of {} GiB; split the sweep",
+            RESULT_BYTES >> 30
+        )));
+    }
+    let results = fluxq_report::read(&bytes).map_err(|error| Failure::Usage(format!("{name}: {error}")))?;
+    let status = Outlet::prepare(&job.delivery, &job.result, &results.scenario)?.deliver(&results)?;
+    // Showing a result again does not fail for what the result says, unless it is asked to.
+    Ok(if job.delivery.check { status } else { DONE })
 }
 
 fn path(job: &PathJob) -> Result<u8, Failure> {
@@ -53,12 +77,43 @@ fn path(job: &PathJob) -> Result<u8, Failure> {
     let scenario = text.check(&edits)?;
     let warnings = scenario.warnings.iter().chain(scenario.points.iter().flat_map(|point| &point.warnings));
     warnings.for_each(|warning| console::warn(warning));
-    Destination::prepare(job.output.as_deref(), Some(&job.input.file))?.stream(|output| {
+    let destination = Destination::prepare(job.output.as_deref(), Some(&job.input.file))?;
+    let mut drawing =
+        job.plot.as_deref().map(PlotFolder::prepare).transpose()?.map(|folder| (folder, PathPlot::default()));
+    let written = destination.stream(|output| {
         let mut writer = PathWriter::new(output);
-        fluxq_study::path(&scenario, &mut |fields| writer.row(fields))?;
+        fluxq_study::path(&scenario, &mut |fields| {
+            drawing.iter_mut().for_each(|(_, plot)| plot.row(fields));
+            writer.row(fields)
+        })?;
         Ok(writer.finish()?)
-    })?;
-    Ok(DONE)
+    });
+    if let (Some((folder, plot)), Ok(()) | Err(Failure::ClosedPipe)) = (drawing, &written) {
+        let levels = scenario.points[0].model.as_ref().map_or(Vec::new(), levels);
+        let plots = plot.finish(scenario.title.as_deref(), scenario.run.seed, &levels);
+        if plots.is_empty() {
+            console::warn("nothing happens on this path, so there is nothing to plot: raise --length");
+        }
+        folder.write(&plots)?;
+    }
+    written.map(|()| DONE)
+}
+
+/// The levels at which a model changes its behaviour.
+fn levels(model: &Model) -> Vec<(&'static str, f64)> {
+    let mut levels = match model {
+        Model::Access(query) => vec![("threshold", query.system.threshold), ("buffer", query.system.buffer.value())],
+        Model::Fluid(query) => {
+            let congestion = query.system.congestion.iter();
+            let thresholds =
+                congestion.flat_map(|found| [("congestion.start", found.start), ("congestion.end", found.end)]);
+            thresholds.chain([("buffer", query.system.buffer.value())]).collect()
+        }
+        Model::LeakyBucket(query) => vec![("pool", query.system.pool as f64), ("buffer", query.system.buffer.value())],
+        Model::Queue(_) | Model::GpsNetwork(_) => Vec::new(),
+    };
+    levels.retain(|(_, level)| *level > 0.0);
+    levels
 }
 
 fn init(model: &str, output: Option<&Path>) -> Result<u8, Failure> {

@@ -3,8 +3,11 @@
 mod arguments;
 mod commands;
 mod console;
+mod delivery;
+mod folder;
 mod output;
 mod suite;
+mod task;
 
 use std::ffi::OsString;
 use std::io::ErrorKind;

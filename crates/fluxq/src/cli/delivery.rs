@@ -1,0 +1,97 @@
+//! A result on its way out: its text, its plots, its warnings and the exit status that it earns.
+
+use std::fs;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use fluxq_report::{Format, Plot, Style, plots, render_with};
+use fluxq_study::Results;
+use serde_json::Value as Json;
+
+use super::arguments::Delivery;
+use super::output::{Destination, choose_format};
+use super::{DISAGREEMENT, DONE, Failure, console};
+
+/// The places that a result will go to, found usable before any work is done.
+pub(super) struct Outlet<'a> {
+    delivery: &'a Delivery,
+    format: Format,
+    style: Style,
+    destination: Destination,
+    plots: Option<PlotFolder>,
+}
+
+impl<'a> Outlet<'a> {
+    /// For the result of `scenario`, which was read from `input`.
+    pub(super) fn prepare(delivery: &'a Delivery, input: &Path, scenario: &Json) -> Result<Self, Failure> {
+        let format = choose_format(delivery.format, delivery.output.as_deref())?;
+        let mut style = delivery.style();
+        style.check(scenario).map_err(|error| Failure::Usage(format!("--pivot: {error}")))?;
+        if matches!(format, Format::Json | Format::Csv) {
+            let idle = [("--pivot", style.pivot.is_some()), ("--log10", style.log10 && delivery.plot.is_none())];
+            for (flag, _) in idle.iter().filter(|(_, given)| *given) {
+                console::warn(&format!("{flag} has no effect on JSON or CSV, which hold the plain numbers"));
+            }
+        }
+        // The plots' folder comes first, since the output may be meant to go into it.
+        let plots = delivery.plot.as_deref().map(PlotFolder::prepare).transpose()?;
+        let destination = Destination::prepare(delivery.output.as_deref(), Some(input))?;
+        style.colour = matches!(destination, Destination::Stdout) && wants_colour();
+        Ok(Self { delivery, format, style, destination, plots })
+    }
+
+    pub(super) fn deliver(&self, results: &Results) -> Result<u8, Failure> {
+        self.destination.write(&render_with(results, self.format, &self.style))?;
+        console::report_warnings(results);
+        if let Some(folder) = &self.plots {
+            let plots = plots(results, &self.style);
+            if plots.is_empty() {
+                console::warn("there is nothing to plot: add a [sweep], or a range such as content_tail(0..10)");
+            }
+            folder.write(&plots)?;
+        }
+        Ok(self.delivery.status(results))
+    }
+}
+
+impl Delivery {
+    pub(super) fn style(&self) -> Style {
+        let mut style = Style::default();
+        (style.log10, style.pivot) = (self.log10, self.pivot.clone());
+        style
+    }
+
+    pub(super) fn status(&self, results: &Results) -> u8 {
+        if results.has_infeasible_design() || (self.check && results.has_disagreement()) { DISAGREEMENT } else { DONE }
+    }
+}
+
+/// The convention of no-color.org. The old console of Windows would print the codes themselves.
+fn wants_colour() -> bool {
+    let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty());
+    let capable = variable("TERM").map_or(variable("WT_SESSION").is_some(), |terminal| terminal != "dumb");
+    io::stdout().is_terminal() && variable("NO_COLOR").is_none() && capable
+}
+
+pub(super) struct PlotFolder(PathBuf);
+
+impl PlotFolder {
+    pub(super) fn prepare(folder: &Path) -> Result<Self, Failure> {
+        make_folder(folder, "--plot").map(|()| Self(folder.to_owned()))
+    }
+
+    pub(super) fn write(&self, plots: &[Plot]) -> Result<(), Failure> {
+        plots.iter().try_for_each(|plot| {
+            let file = self.0.join(format!("{}.svg", plot.name));
+            Destination::prepare(Some(&file), None)?.stream(|output| Ok(output.write_all(plot.svg.as_bytes())?))
+        })
+    }
+}
+
+/// Makes a folder, with its parents, and finds out whether it takes files.
+pub(super) fn make_folder(folder: &Path, flag: &str) -> Result<(), Failure> {
+    fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder)).map(drop).map_err(|error| {
+        let cause = if folder.is_file() { "it is a file".to_owned() } else { error.kind().to_string() };
+        Failure::Usage(format!("cannot write into the folder {}: {cause}; choose another {flag}", folder.display()))
+    })
+}

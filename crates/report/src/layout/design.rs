@@ -1,0 +1,114 @@
+//! How a design was chosen: the choice, its constraints and the runners-up.
+
+use fluxq_study::{DesignResult, PointResult};
+use indexmap::IndexMap;
+use serde_json::Value as Json;
+
+use super::metrics::pivoted;
+use crate::names::{counted, value_text};
+use crate::numbers::significant;
+use crate::sheet::{Block, Cell, Column, Role, Table};
+use crate::view::View;
+
+type Chosen<'a> = (&'a PointResult, &'a DesignResult);
+
+pub(super) fn blocks(view: &View) -> Vec<Block> {
+    let chosen: Vec<Chosen> =
+        view.results.points.iter().filter_map(|point| Some((point, point.design.as_ref()?))).collect();
+    let Some(&(first, design)) = chosen.first() else { return Vec::new() };
+    let best = format!("{} {}", if design.maximize { "Largest" } else { "Smallest" }, design.objective);
+    let blocks = match chosen.len() {
+        1 => vec![
+            Some(Block::Paragraph(outcome(&best, first, design))),
+            constraints(view, &chosen),
+            runners_up(chosen[0]),
+        ],
+        _ => vec![
+            Some(Block::Heading(best)),
+            choices(view, &chosen),
+            Some(Block::Heading("Constraints".into())).filter(|_| !design.constraints.is_empty()),
+            constraints(view, &chosen),
+        ],
+    };
+    blocks.into_iter().flatten().collect()
+}
+
+fn outcome(best: &str, point: &PointResult, design: &DesignResult) -> String {
+    let opening = match design.feasible {
+        true => best.to_owned(),
+        false => format!("Nothing is feasible. The nearest miss has {}", design.objective),
+    };
+    let value = design.value.map_or("-".into(), |value| significant(value, 7));
+    let by = design.method.as_ref().map_or(String::new(), |method| format!(" by {method}"));
+    let choice: Vec<String> =
+        others(design).map(|name| format!("{name} = {}", variable(&point.parameters, name).text)).collect();
+    let at = if choice.is_empty() { String::new() } else { format!(", at {}", choice.join(", ")) };
+    format!("{opening} = {value}{by}{at}; from {}.", counted(design.evaluations, "evaluation"))
+}
+
+/// The variables, but for one that is the objective.
+fn others(design: &DesignResult) -> impl Iterator<Item = &String> {
+    design.variables.iter().filter(|name| **name != design.objective)
+}
+
+fn variable(parameters: &IndexMap<String, Json>, name: &str) -> Cell {
+    match parameters.get(name) {
+        Some(value) if value.is_f64() => Cell::number(value.as_f64().map(|value| significant(value, 7))),
+        Some(value) if value.is_number() => Cell::number(Some(value.to_string())),
+        other => Cell::text(&other.map_or("-".into(), value_text)),
+    }
+}
+
+fn yes_or_no(yes: bool) -> Cell {
+    if yes { Cell::new("yes", Role::Good) } else { Cell::new("no", Role::Bad) }
+}
+
+fn choices(view: &View, chosen: &[Chosen]) -> Option<Block> {
+    let first = chosen[0].1;
+    let mut columns = view.key_columns();
+    columns.extend(others(first).chain([&first.objective]).map(|name| Column::new(name)));
+    columns.extend(["method", "feasible"].map(Column::new));
+    let all_feasible = chosen.iter().all(|(_, design)| design.feasible);
+    let row = |(point, design): &Chosen| {
+        let mut cells = view.key_cells(point);
+        cells.extend(others(first).map(|name| variable(&point.parameters, name)));
+        cells.push(Cell::number(design.value.map(|value| significant(value, 7))));
+        cells.push(Cell::text(design.method.as_deref().unwrap_or("")));
+        cells.push(if all_feasible { Cell::default() } else { yes_or_no(design.feasible) });
+        cells
+    };
+    pivoted(view, Table::new(columns, view.keys.len(), chosen.iter().map(row).collect())).block()
+}
+
+fn constraints(view: &View, chosen: &[Chosen]) -> Option<Block> {
+    let mut columns = vec![Column::new("constraint")];
+    columns.extend(view.key_columns());
+    columns.extend(["value", "method", "met", "new simulation"].map(Column::new));
+    let mut rows: IndexMap<&str, Vec<Vec<Cell>>> = IndexMap::new();
+    for (point, design) in chosen {
+        for found in &design.constraints {
+            let mut cells = vec![Cell::text(&found.constraint)];
+            cells.extend(view.key_cells(point));
+            cells.extend([
+                Cell::number(found.value.map(|value| significant(value, 6))),
+                Cell::text(found.method.as_deref().unwrap_or("")),
+                yes_or_no(found.holds),
+                Cell::verdict(found.confirmation, ["holds", "fails", "cannot tell"]),
+            ]);
+            rows.entry(&found.constraint).or_default().push(cells);
+        }
+    }
+    Table::new(columns, view.keys.len() + 1, rows.into_values().flatten().collect()).block()
+}
+
+fn runners_up((point, design): Chosen) -> Option<Block> {
+    let mut columns = vec![Column::new("runner-up")];
+    columns.extend(others(design).chain([&design.objective]).map(|name| Column::new(name)));
+    let rows = point.runners_up.iter().flatten().enumerate().map(|(index, other)| {
+        let mut cells = vec![Cell::number(Some((index + 1).to_string()))];
+        cells.extend(others(design).map(|name| variable(&other.parameters, name)));
+        cells.push(Cell::number(Some(significant(other.objective, 7))));
+        cells
+    });
+    Table::new(columns, 1, rows.collect()).block()
+}

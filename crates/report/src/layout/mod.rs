@@ -1,0 +1,91 @@
+//! Arranges a result as headings, tables and notes, the same for every format.
+
+mod cells;
+mod design;
+mod metrics;
+mod notes;
+mod recorded;
+
+use fluxq_study::{PointResult, Stop};
+use indexmap::IndexMap;
+
+use crate::names::{counted, some_of};
+use crate::numbers::significant;
+use crate::sheet::Block;
+use crate::view::{Entry, View, instability, label};
+
+/// Everything but the title and the warnings, which each format places itself.
+pub(crate) fn blocks(view: &View) -> Vec<Block> {
+    let mut blocks = Vec::new();
+    if let Some(first) = view.results.points.first().filter(|_| !view.constants.is_empty()) {
+        let set = view.constants.iter().map(|key| format!("{} = {}", key.path, key.text(first)));
+        blocks.push(Block::Paragraph(format!("With {}.", set.collect::<Vec<_>>().join(", "))));
+    }
+    blocks.extend(design::blocks(view));
+    let (series, single): (Vec<_>, Vec<_>) =
+        view.families.iter().partition(|family| view.is_sweep() || family.letter.is_some());
+    let single: Vec<Entry> = single.iter().flat_map(|family| family.entries.iter().copied()).collect();
+    blocks.extend(metrics::at_one_point(view, &single));
+    blocks.extend(series.into_iter().flat_map(|family| metrics::series(view, family)));
+    blocks.extend(recorded::blocks(view));
+    blocks.extend(closing(view).map(Block::Paragraph));
+    blocks
+}
+
+/// What the short names stand for, which points are unstable, and how the run went.
+fn closing(view: &View) -> impl Iterator<Item = String> {
+    let shortened = view.keys.iter().filter(|key| key.name != key.path);
+    let shortened: Vec<String> = shortened.map(|key| format!("{} is {}", key.name, key.path)).collect();
+    let unstable: Vec<_> = view.results.points.iter().filter_map(|point| Some((point, instability(point)?))).collect();
+    let unstable = unstable.first().map(|(point, why)| match unstable.len() {
+        _ if !view.is_sweep() => format!("The model is {why}"),
+        1 => format!("The point {} is {why}", label(&view.keys, point)),
+        count => format!("{count} points are unstable. The first, {}, is {why}", label(&view.keys, point)),
+    });
+    let effort = match &view.results.points[..] {
+        _ if !view.is_simulated() => None,
+        [point] => Some(effort_at(point)),
+        _ => Some(effort_over(view)),
+    };
+    [
+        (!shortened.is_empty()).then(|| format!("Here {}.", shortened.join("; "))),
+        unstable,
+        effort.map(|effort| format!("Seed {}: {effort}", view.results.seed())),
+    ]
+    .into_iter()
+    .flatten()
+}
+
+fn reason(stopped: Stop) -> &'static str {
+    match stopped {
+        Stop::Precision => "precision reached",
+        Stop::MaxEvents => "max_events reached",
+        Stop::Deterministic => "nothing is random",
+        _ => "fixed effort",
+    }
+}
+
+fn effort_at(point: &PointResult) -> String {
+    let events = significant(point.events as f64, 3);
+    let Some(stopped) = point.stopped else { return format!("{events} events.") };
+    let length = point.length.map_or(String::new(), |length| format!(" of length {}", significant(length, 6)));
+    let warmup = point.warmup.filter(|warmup| *warmup > 0.0);
+    let warmup = warmup.map_or(String::new(), |warmup| format!(" after a warm-up of {}", significant(warmup, 6)));
+    format!("{}{length}{warmup}; {events} events; {}.", counted(point.replications, "replication"), reason(stopped))
+}
+
+fn effort_over(view: &View) -> String {
+    let points = &view.results.points;
+    let mut stops: IndexMap<&str, Vec<String>> = IndexMap::new();
+    for (point, stopped) in points.iter().filter_map(|point| Some((point, point.stopped?))) {
+        stops.entry(reason(stopped)).or_default().push(label(&view.keys, point));
+    }
+    let stops = stops.iter().map(|(reason, places)| match places.len() {
+        count if count == points.len() => format!("; {reason} at every point"),
+        1 => format!("; {reason} at {}", some_of(places, "")),
+        count => format!("; {reason} at {count} points"),
+    });
+    let events = significant(points.iter().map(|point| point.events as f64).sum(), 3);
+    let tally = view.tally().map_or(String::new(), |tally| format!(" Verdicts: {tally}."));
+    format!("{events} events over {} points{}.{tally}", points.len(), stops.collect::<String>())
+}

@@ -1,0 +1,52 @@
+//! Plots as SVG: metrics along sweeps and ranges, the choices of a design, and sample paths.
+
+mod axis;
+mod chart;
+mod curves;
+mod path;
+mod region;
+mod svg;
+
+use std::collections::HashSet;
+
+use fluxq_study::Results;
+
+use self::chart::Chart;
+pub use self::path::PathPlot;
+use crate::Style;
+use crate::view::View;
+
+const LONGEST_NAME: usize = 80;
+
+/// A picture, and a name for its file.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Plot {
+    /// Lower-case ASCII letters, digits, `_` and `-`. No other plot of the same result has it.
+    pub name: String,
+    pub svg: String,
+}
+
+/// Every plot of a result. There is none unless something varies: a parameter, an argument or a design's choice.
+pub fn plots(results: &Results, style: &Style) -> Vec<Plot> {
+    of_view(&View::new(results, style))
+}
+
+pub(crate) fn of_view(view: &View) -> Vec<Plot> {
+    let metrics = view.families.iter().flat_map(|family| curves::of_metric(view, family));
+    drawn(curves::of_objective(view).into_iter().chain(region::charts(view)).chain(metrics))
+}
+
+fn drawn(charts: impl IntoIterator<Item = Chart>) -> Vec<Plot> {
+    let mut taken = HashSet::new();
+    let plots = charts.into_iter().filter_map(|chart| {
+        let svg = svg::draw(&chart)?;
+        let words = chart.name.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').filter(|word| !word.is_empty());
+        let mut stem = words.collect::<Vec<_>>().join("-").to_lowercase();
+        stem.truncate(LONGEST_NAME);
+        let stem = if stem.is_empty() { "plot".to_owned() } else { stem };
+        let mut names = std::iter::once(stem.clone()).chain((2..).map(|number| format!("{stem}-{number}")));
+        Some(Plot { name: names.find(|name| taken.insert(name.clone()))?, svg })
+    });
+    plots.collect()
+}

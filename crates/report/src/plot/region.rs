@@ -1,0 +1,43 @@
+//! A design's feasible region, as far as the search saw it: every choice tried, and the one made.
+
+use fluxq_study::{Choice, DesignResult, PointResult};
+
+use super::chart::{COLOURS, Chart, Datum, Look, Marker, Scale};
+use crate::view::{View, label};
+
+/// A longer sweep of designs is told by the plot of its objective.
+const MOST_REGIONS: usize = 6;
+
+pub(super) fn charts(view: &View) -> Vec<Chart> {
+    let points = view.results.points.iter().filter(|_| view.results.points.len() <= MOST_REGIONS);
+    points.filter_map(|point| chart(view, point, point.design.as_ref()?)).collect()
+}
+
+/// Two variables span the plane, and further ones are projected onto it. A single one is set against the objective.
+fn chart(view: &View, point: &PointResult, design: &DesignResult) -> Option<Chart> {
+    let (across, upward) = (design.variables.first()?, design.variables.get(1));
+    let place = label(&view.keys, point);
+    let projected = (design.variables.len() > 2).then(|| format!(", whatever {}", design.variables[2..].join(", ")));
+    let at = if place.is_empty() { String::new() } else { format!(" at {place}") };
+    let mut chart = Chart {
+        name: format!("feasible_region {place}"),
+        title: view.results.title().unwrap_or("").to_owned(),
+        subtitle: format!("The choices tried{at}{}", projected.unwrap_or_default()),
+        x: Scale::linear(across),
+        y: Scale::linear(upward.unwrap_or(&design.objective)),
+        ..Chart::default()
+    };
+    let datum = |choice: &Choice| {
+        let height = if upward.is_some() { choice.values.get(1).copied() } else { choice.objective };
+        // A choice without a value is drawn off the axis, and so counted under the plot.
+        Some(Datum::at(*choice.values.first()?, height.unwrap_or(f64::INFINITY)))
+    };
+    let tried = |feasible| design.tried.iter().filter(|choice| choice.feasible == feasible).filter_map(datum).collect();
+    chart.add("infeasible", Look::marker(COLOURS[1], Marker::Hollow(1)), tried(false));
+    chart.add("feasible", Look::marker(COLOURS[0], Marker::Solid(0)), tried(true));
+    let chosen = |name: &String| point.parameters.get(name)?.as_f64();
+    let best = chosen(across).zip(upward.map_or(design.value, chosen)).map(|(x, y)| Datum::at(x, y));
+    let name = if design.feasible { "best" } else { "nearest miss" };
+    chart.add(name, Look::marker(COLOURS[6], Marker::Ring), Vec::from_iter(best));
+    Some(chart)
+}

@@ -1,0 +1,142 @@
+//! A result as tables and plots see it: what varies from point to point, and its rows gathered by metric.
+
+use fluxq_model::Expected;
+use fluxq_study::{PointResult, Results, Row, Verdict};
+use indexmap::{IndexMap, IndexSet};
+
+use crate::Style;
+use crate::names::{general_form, short_name, some_of, value_text};
+
+/// With this many different arguments, a metric is a curve.
+const LEAST_RANGE: usize = 3;
+
+pub(crate) struct View<'a> {
+    pub(crate) results: &'a Results,
+    pub(crate) style: &'a Style,
+    /// The swept parameters that differ between points.
+    pub(crate) keys: Vec<Key<'a>>,
+    /// The swept parameters that have a single value.
+    pub(crate) constants: Vec<Key<'a>>,
+    pub(crate) families: Vec<Family<'a>>,
+    pub(crate) recorded: Vec<Expected>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Key<'a> {
+    pub(crate) path: &'a str,
+    pub(crate) name: &'a str,
+}
+
+/// One metric at every point, or at every point and argument.
+pub(crate) struct Family<'a> {
+    pub(crate) name: String,
+    /// What the argument is called, if it runs through a range.
+    pub(crate) letter: Option<&'static str>,
+    pub(crate) entries: Vec<Entry<'a>>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Entry<'a> {
+    pub(crate) point: &'a PointResult,
+    pub(crate) row: &'a Row,
+    pub(crate) argument: Option<f64>,
+}
+
+impl Key<'_> {
+    /// A case that leaves the parameter alone shows a dash.
+    pub(crate) fn text(&self, point: &PointResult) -> String {
+        point.parameters.get(self.path).map_or("-".into(), value_text)
+    }
+}
+
+impl<'a> View<'a> {
+    pub(crate) fn new(results: &'a Results, style: &'a Style) -> Self {
+        let swept = |point: &'a PointResult| {
+            let chosen = |path: &&String| point.design.as_ref().is_some_and(|design| design.variables.contains(path));
+            point.parameters.keys().filter(move |path| !chosen(path)).map(String::as_str)
+        };
+        let paths = Vec::from_iter(results.points.iter().flat_map(swept).collect::<IndexSet<_>>());
+        let (keys, constants) =
+            paths.iter().map(|path| Key { path, name: short_name(path, &paths) }).partition(|key| {
+                results
+                    .points
+                    .windows(2)
+                    .any(|pair| pair[0].parameters.get(key.path) != pair[1].parameters.get(key.path))
+            });
+        let recorded = crate::read::recorded(results).unwrap_or_default();
+        Self { results, style, keys, constants, families: families(results), recorded }
+    }
+
+    pub(crate) fn is_sweep(&self) -> bool {
+        self.results.points.len() > 1
+    }
+
+    pub(crate) fn is_design(&self) -> bool {
+        self.results.points.iter().any(|point| point.design.is_some())
+    }
+
+    pub(crate) fn is_simulated(&self) -> bool {
+        self.results.points.iter().any(|point| point.events > 0 || point.stopped.is_some())
+    }
+
+    /// The values recorded in the scenario for one row.
+    pub(crate) fn records(&self, entry: &Entry<'a>) -> impl Iterator<Item = &Expected> {
+        let Entry { point, row, .. } = *entry;
+        self.recorded.iter().filter(move |record| record.metric == row.metric && record.applies_to(&point.parameters))
+    }
+
+    /// How many rows agree, disagree and are inconclusive, for the verdicts that occur.
+    pub(crate) fn tally(&self) -> Option<String> {
+        let counts = [Verdict::Agree, Verdict::Disagree, Verdict::Inconclusive].into_iter().filter_map(|verdict| {
+            let rows = self.results.points.iter().flat_map(|point| &point.rows);
+            let count = rows.filter(|row| row.verdict == Some(verdict)).count();
+            (count > 0).then(|| format!("{count} {}", verdict.name()))
+        });
+        Some(counts.collect::<Vec<_>>().join(", ")).filter(|tally| !tally.is_empty())
+    }
+
+    /// Each different warning once, with the points that have it.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let mut places: IndexMap<&str, Vec<String>> = IndexMap::new();
+        for point in &self.results.points {
+            point.warnings.iter().for_each(|warning| places.entry(warning).or_default().push(label(&self.keys, point)));
+        }
+        let placed = |(warning, places): (&str, Vec<String>)| match places.len() {
+            count if count >= self.results.points.len() => warning.to_owned(),
+            _ => format!("At {}: {warning}", some_of(&places, "; ")),
+        };
+        places.into_iter().map(placed).collect()
+    }
+}
+
+/// `users = 9, threshold = 2`.
+pub(crate) fn label(keys: &[Key], point: &PointResult) -> String {
+    let set = keys.iter().filter(|key| point.parameters.contains_key(key.path));
+    let label = set.map(|key| format!("{} = {}", key.name, key.text(point))).collect::<Vec<_>>().join(", ");
+    if label.is_empty() && !keys.is_empty() { "the model's own values".into() } else { label }
+}
+
+/// Why a point has no steady state, if it has none.
+pub(crate) fn instability(point: &PointResult) -> Option<&String> {
+    point.warnings.iter().find(|warning| warning.starts_with("unstable"))
+}
+
+fn families(results: &Results) -> Vec<Family<'_>> {
+    let rows = || results.points.iter().flat_map(|point| point.rows.iter().map(move |row| (point, row)));
+    let mut arguments: IndexMap<String, IndexSet<u64>> = IndexMap::new();
+    for (form, _, argument) in rows().filter_map(|(_, row)| general_form(&row.metric)) {
+        arguments.entry(form).or_default().insert(argument.to_bits());
+    }
+    let mut families: IndexMap<String, Family> = IndexMap::new();
+    for (point, row) in rows() {
+        let (name, letter, argument) = match general_form(&row.metric) {
+            Some((form, letter, argument)) if arguments[&form].len() >= LEAST_RANGE => {
+                (form, Some(letter), Some(argument))
+            }
+            _ => (row.metric.clone(), None, None),
+        };
+        let family = families.entry(name.clone()).or_insert(Family { name, letter, entries: Vec::new() });
+        family.entries.push(Entry { point, row, argument });
+    }
+    families.into_values().collect()
+}
