@@ -8,6 +8,8 @@ use crate::grid::printable;
 pub(crate) enum Block {
     Heading(String),
     Paragraph(String),
+    /// What no reader may miss.
+    Alert(String),
     Table(Table),
     /// Remarks on the table above.
     Notes(Vec<String>),
@@ -106,7 +108,9 @@ impl Table {
         let mut row = self.rows[index].clone();
         if let Some(above) = index.checked_sub(1).map(|above| &self.rows[above]) {
             let same = row.iter().zip(above).take(self.keys).take_while(|(cell, above)| cell == above).count();
-            row[..same].iter_mut().filter(|cell| cell.role == Role::Text).for_each(|cell| cell.text.clear());
+            // After a pivot, the rows of one place are a group, whose numbers need not repeat either.
+            let grouped = self.columns[..self.keys].last().is_some_and(|column| column.title.is_empty());
+            row[..same].iter_mut().filter(|cell| grouped || cell.role == Role::Text).for_each(|cell| cell.text.clear());
         }
         row
     }

@@ -7,6 +7,7 @@ use indexmap::{IndexMap, IndexSet};
 use crate::Style;
 use crate::names::{general_form, short_name, some_of, value_text};
 
+pub(crate) const PARTIAL: &str = "PARTIAL: the run was interrupted, and this is only what it had finished.";
 /// With this many different arguments, a metric is a curve.
 const LEAST_RANGE: usize = 3;
 

@@ -32,7 +32,7 @@ pub(super) enum Line {
 
 pub(super) fn panels(table: &Table) -> Vec<Panel> {
     let count = table.columns.len();
-    let span = |widths: &[usize]| widths.iter().map(|width| width + GAP).sum::<usize>().saturating_sub(GAP);
+
     let widths_with = |title_width: fn(&str) -> usize| -> Vec<usize> {
         let cells = |column: usize| table.rows.iter().map(|row| row[column].text.width()).max().unwrap_or(0);
         (0..count).map(|at| cells(at).max(title_width(&table.columns[at].title)).clamp(1, WIDEST_CELL)).collect()
@@ -62,8 +62,20 @@ pub(super) fn panels(table: &Table) -> Vec<Panel> {
     }
 }
 
+fn span(widths: &[usize]) -> usize {
+    widths.iter().map(|width| width + GAP).sum::<usize>().saturating_sub(GAP)
+}
+
 fn panel(table: &Table, lifted: usize, columns: &[usize], widths: &[usize]) -> Panel {
-    let widths: Vec<usize> = columns.iter().map(|&column| widths[column]).collect();
+    let mut widths: Vec<usize> = columns.iter().map(|&column| widths[column]).collect();
+    // The room that is left goes back to the titles, the shortest first.
+    let mut by_title: Vec<_> = columns.iter().map(|&column| table.columns[column].title.width()).zip(0..).collect();
+    by_title.sort_unstable();
+    for (title, at) in by_title {
+        if title > widths[at] && span(&widths) + title - widths[at] <= PAGE {
+            widths[at] = title;
+        }
+    }
     let titles: Vec<Cell> = columns.iter().map(|&column| Cell::text(&table.columns[column].title)).collect();
     let mut lines = Vec::new();
     for (index, row) in table.rows.iter().enumerate() {
@@ -105,10 +117,17 @@ pub(crate) fn wrap(text: &str, width: usize) -> Vec<String> {
     fill(pieces(text, false), width)
 }
 
-/// The parts between which a line may break.
+/// The parts between which a line may break. A number stays whole, and so does `name = value`.
 fn pieces(text: &str, inside_names: bool) -> impl Iterator<Item = &str> {
-    let dotted = !text.contains(|c: char| c.is_ascii_digit());
-    text.split_inclusive(move |c| c == ' ' || (inside_names && (c == '_' || (c == '.' && dotted))))
+    let breaks = text.match_indices([' ', '_', '.']).filter(move |&(at, mark)| {
+        let (before, after) = (&text[..at], &text[at + 1..]);
+        match mark {
+            " " => !before.ends_with(" =") && !after.starts_with("= "),
+            _ => inside_names && after.starts_with(char::is_alphabetic),
+        }
+    });
+    let ends = breaks.map(|(at, _)| at + 1).chain([text.len()]);
+    ends.scan(0, |start, end| Some(&text[std::mem::replace(start, end)..end]))
 }
 
 fn fill<'a>(pieces: impl Iterator<Item = &'a str>, width: usize) -> Vec<String> {

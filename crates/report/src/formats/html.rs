@@ -16,6 +16,7 @@ pub(crate) fn render(view: &View) -> String {
     for block in layout::blocks(view) {
         body += &match block {
             Block::Heading(heading) => format!("<h2>{}</h2>\n", escaped(&heading)),
+            Block::Alert(text) => format!("<p class=\"bad\">{}</p>\n", escaped(&text)),
             Block::Paragraph(text) => format!("<p>{}</p>\n", escaped(&text)),
             Block::Table(found) if found.rows.len() > MOST_OPEN_ROWS => {
                 folded(&format!("Table of {} rows", found.rows.len()), &table(&found))

@@ -23,12 +23,13 @@ impl Listed {
         let files: Vec<String> = formats.iter().map(|&format| link(format, format.extension())).collect();
         let warnings = view.warnings().len() as u64;
         let facts = [
+            results.partial.then(|| "PARTIAL".to_owned()),
             Some(counted(results.points.len() as u64, "point")),
             view.tally(),
             results.has_infeasible_design().then(|| "no feasible design".to_owned()),
             (warnings > 0).then(|| counted(warnings, "warning")),
         ];
-        let failed = results.has_disagreement() || results.has_infeasible_design();
+        let failed = results.partial || results.has_disagreement() || results.has_infeasible_design();
         let card = format!(
             "<h3>{}</h3>\n<p{}>{}</p>\n<p><small>{}</small> {}</p>\n{}",
             link(Format::Html, &escaped(results.title().unwrap_or(name))),

@@ -30,6 +30,7 @@ pub(crate) fn render(view: &View) -> String {
     for block in layout::blocks(view) {
         match block {
             Block::Heading(heading) => parts.push(format!("\\subsection*{{{}}}\n", escaped(&heading))),
+            Block::Alert(text) => parts.push(format!("\\textbf{{{}}}\n", escaped(&text))),
             Block::Paragraph(text) => parts.push(escaped(&text) + "\n"),
             Block::Table(table) => {
                 for panel in panels(&table) {

@@ -12,6 +12,7 @@ pub(crate) fn render(view: &View) -> String {
     parts.extend(view.warnings().iter().map(|warning| format!("> **Warning.** {}\n", escaped(warning))));
     parts.extend(layout::blocks(view).iter().map(|block| match block {
         Block::Heading(heading) => format!("## {}\n", escaped(heading)),
+        Block::Alert(text) => format!("**{}**\n", escaped(text)),
         Block::Paragraph(text) => escaped(text) + "\n",
         Block::Table(table) => pipe_table(table),
         Block::Notes(notes) => notes.iter().map(|note| format!("- {}\n", escaped(note))).collect(),

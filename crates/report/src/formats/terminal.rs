@@ -9,6 +9,7 @@ use crate::sheet::{Block, Cell, Role};
 use crate::view::View;
 
 const BOLD: &str = "1";
+const ALARM: &str = "1;31";
 
 /// The warnings are left to standard error.
 pub(crate) fn render(view: &View) -> String {
@@ -28,6 +29,7 @@ pub(crate) fn render(view: &View) -> String {
         under_heading = matches!(block, Block::Heading(_));
         text += &match block {
             Block::Heading(heading) => paragraph(&heading, BOLD),
+            Block::Alert(words) => paragraph(&words, ALARM),
             Block::Paragraph(words) => paragraph(&words, ""),
             Block::Table(table) => {
                 panels(&table).iter().map(|panel| grid(panel, &paint)).collect::<Vec<_>>().join("\n")
@@ -45,7 +47,7 @@ fn grid(panel: &Panel, paint: &dyn Fn(&str, &str) -> String) -> String {
         let padded = cells.iter().enumerate().map(|(column, cell)| {
             let colour = match cell.role {
                 Role::Good => "32",
-                Role::Bad => "1;31",
+                Role::Bad => ALARM,
                 Role::Doubtful => "33",
                 Role::Text | Role::Number => "",
             };

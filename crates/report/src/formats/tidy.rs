@@ -32,7 +32,10 @@ pub(crate) fn render(results: &Results) -> String {
         let parameters: Vec<String> =
             paths.iter().map(|path| point.parameters.get(*path).map_or(String::new(), parameter)).collect();
         for row in &point.rows {
-            for line in lines(row, &point.warnings) {
+            for mut line in lines(row, &point.warnings) {
+                if results.partial {
+                    line[6] = format!("PARTIAL {}", line[6]).trim_end().to_owned();
+                }
                 let (place, settings) =
                     ([index.to_string()], [number(results.confidence()), results.seed().to_string()]);
                 write([&place[..], &parameters, &[text(&row.metric).into()], &line, &settings].concat());

@@ -1,6 +1,6 @@
 //! The cells that several tables share.
 
-use fluxq_study::{PointResult, Theory, Verdict};
+use fluxq_study::{PointResult, Stop, Theory, Verdict};
 
 use crate::names::value_number;
 use crate::numbers::{padded, relative_error, significant, with_interval, with_log_interval};
@@ -58,6 +58,9 @@ pub(super) fn error_cell(theory: Option<&Theory>) -> Cell {
 pub(super) fn verdict_cell(Entry { point, row, .. }: &Entry) -> Cell {
     match row.verdict {
         None if instability(point).is_some() => Cell::new("unstable", Role::Doubtful),
+        None if row.simulated.is_none() && point.stopped == Some(Stop::Interrupted) => {
+            Cell::new("interrupted", Role::Doubtful)
+        }
         None if row.simulated.is_none() && row.theory.is_empty() => Cell::new("no value", Role::Doubtful),
         verdict => {
             Cell::verdict(verdict, [Verdict::Agree, Verdict::Disagree, Verdict::Inconclusive].map(Verdict::name))

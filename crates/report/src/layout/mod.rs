@@ -9,14 +9,14 @@ mod recorded;
 use fluxq_study::{PointResult, Stop};
 use indexmap::IndexMap;
 
-use crate::names::{counted, some_of};
+use crate::names::counted;
 use crate::numbers::significant;
 use crate::sheet::Block;
-use crate::view::{Entry, View, instability, label};
+use crate::view::{Entry, PARTIAL, View, instability, label};
 
 /// Everything but the title and the warnings, which each format places itself.
 pub(crate) fn blocks(view: &View) -> Vec<Block> {
-    let mut blocks = Vec::new();
+    let mut blocks = Vec::from_iter(view.results.partial.then(|| Block::Alert(PARTIAL.to_owned())));
     if let Some(first) = view.results.points.first().filter(|_| !view.constants.is_empty()) {
         let set = view.constants.iter().map(|key| format!("{} = {}", key.path, key.text(first)));
         blocks.push(Block::Paragraph(format!("With {}.", set.collect::<Vec<_>>().join(", "))));
@@ -61,12 +61,17 @@ fn reason(stopped: Stop) -> &'static str {
         Stop::Precision => "precision reached",
         Stop::MaxEvents => "max_events reached",
         Stop::Deterministic => "nothing is random",
+        Stop::Interrupted => "interrupted",
         _ => "fixed effort",
     }
 }
 
+fn events_text(events: f64) -> String {
+    if events < 1e5 { events.to_string() } else { format!("{events:.1e}") }
+}
+
 fn effort_at(point: &PointResult) -> String {
-    let events = significant(point.events as f64, 3);
+    let events = events_text(point.events as f64);
     let Some(stopped) = point.stopped else { return format!("{events} events.") };
     let length = point.length.map_or(String::new(), |length| format!(" of length {}", significant(length, 6)));
     let warmup = point.warmup.filter(|warmup| *warmup > 0.0);
@@ -82,10 +87,10 @@ fn effort_over(view: &View) -> String {
     }
     let stops = stops.iter().map(|(reason, places)| match places.len() {
         count if count == points.len() => format!("; {reason} at every point"),
-        1 => format!("; {reason} at {}", some_of(places, "")),
+        1 => format!("; {reason} at {}", places[0]),
         count => format!("; {reason} at {count} points"),
     });
-    let events = significant(points.iter().map(|point| point.events as f64).sum(), 3);
+    let events = events_text(points.iter().map(|point| point.events as f64).sum());
     let tally = view.tally().map_or(String::new(), |tally| format!(" Verdicts: {tally}."));
     format!("{events} events over {} points{}.{tally}", points.len(), stops.collect::<String>())
 }

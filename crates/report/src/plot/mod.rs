@@ -34,7 +34,9 @@ pub fn plots(results: &Results, style: &Style) -> Vec<Plot> {
 
 pub(crate) fn of_view(view: &View) -> Vec<Plot> {
     let metrics = view.families.iter().flat_map(|family| curves::of_metric(view, family));
-    drawn(curves::of_objective(view).into_iter().chain(region::charts(view)).chain(metrics))
+    let charts = curves::of_objective(view).into_iter().chain(region::charts(view)).chain(metrics);
+    let mark = if view.results.partial { "PARTIAL. " } else { "" };
+    drawn(charts.map(|chart| Chart { title: format!("{mark}{}", chart.title), ..chart }))
 }
 
 fn drawn(charts: impl IntoIterator<Item = Chart>) -> Vec<Plot> {

@@ -1,0 +1,47 @@
+//! What the plots show, read back from their coordinates.
+
+use fluxq_report::plots;
+
+use super::common::solve;
+use super::{sample, style};
+
+/// P(W > x) = exp(-2 x) / 2 at a capacity of 1.
+const ON_OFF: &str = "[model.fluid]\ncapacity = 1\nsource = { generator = [[-1, 1], [3, -3]], rates = [0, 2] }\n";
+
+fn first_curve(svg: &str) -> Vec<(f64, f64)> {
+    let line = svg.lines().find(|line| line.contains("stroke-dasharray=\"none\"")).unwrap();
+    let places = line.split('"').nth(1).unwrap()[1..].split('L').map(|place| place.split_once(' ').unwrap());
+    places.map(|(x, y)| (x.parse().unwrap(), y.parse().unwrap())).collect()
+}
+
+#[test]
+fn an_exponential_tail_is_a_straight_line_that_meets_its_ticks() {
+    let drawn = plots(&solve(&format!("metrics = ['content_tail(0..10)']\n{ON_OFF}")), &style(false, None));
+    let (svg, curve) = (&drawn[0].svg, first_curve(&drawn[0].svg));
+    let height_of = |power: i32| -> f64 {
+        let tick = svg.lines().find(|line| line.contains(&format!(">&#8722;{power}</tspan>"))).unwrap();
+        tick.split('"').nth(3).unwrap().parse::<f64>().unwrap() - 4.5
+    };
+    assert_eq!((drawn[0].name.as_str(), curve.len()), ("content_tail-x", 21));
+    for (index, (_, height)) in curve.into_iter().enumerate() {
+        let decades = -(0.5 * (-(index as f64)).exp()).log10();
+        let wanted = height_of(2) + (decades - 2.0) / 6.0 * (height_of(8) - height_of(2));
+        assert!((height - wanted).abs() < 0.2, "{height} against {wanted}");
+    }
+}
+
+#[test]
+fn more_series_than_colours_are_dealt_into_several_plots() {
+    let text =
+        format!("metrics = ['content_tail(0..3)']\n{ON_OFF}[sweep]\ncapacity = {{ from = 1, to = 1.8, step = 0.1 }}");
+    let drawn = plots(&solve(&text), &style(false, None));
+    assert_eq!(drawn.iter().map(|plot| plot.svg.matches(">capacity = ").count()).collect::<Vec<_>>(), [5, 4]);
+    assert_ne!(drawn[0].name, drawn[1].name);
+}
+
+#[test]
+fn a_design_shows_its_region() {
+    let drawn = plots(&sample("design"), &style(false, None));
+    assert_eq!(drawn[0].name, "feasible_region");
+    insta::assert_snapshot!("feasible_region", drawn[0].svg);
+}
