@@ -85,6 +85,13 @@ fn splitting_reaches_a_buffer_that_is_rarely_used() {
     assert_rare(&text.replace("users = 10", "users = 30").replace("capacity = 11", "capacity = 47"), "splitting");
 }
 
+/// The event is common here, so the upper levels hold all the weight from the start, while the content has yet to rise.
+#[test]
+fn splitting_waits_for_the_bulk_to_settle() {
+    let text = access("'content_tail(3)'", "buffer = 12\n[run]\nmethod = 'rare'\nprecision = 0.03");
+    assert_rare(&text.replace("users = 10", "users = 14"), "splitting");
+}
+
 /// A delay this short changes the tail by far less than the interval's width, but rules out importance sampling.
 #[test]
 fn splitting_under_a_delay_matches_the_theory_without_one() {

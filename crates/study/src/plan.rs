@@ -2,6 +2,7 @@
 
 use fluxq_engine::{Halt, Horizon, Profile, Window};
 use fluxq_model::shown;
+use fluxq_stats::Measure;
 
 use crate::pilot::Timing;
 
@@ -44,10 +45,16 @@ pub(crate) fn plan(profile: &Profile, timing: &Timing, given: Given, budget: u64
     let mut warmup = given.warmup.unwrap_or(timing.warmup);
     // Independent samples need no length for a warm-up's sake, and later rounds add as many as are wanted.
     let correlation_times = if profile.horizon == Horizon::Independent { 4.0 } else { CORRELATION_TIMES };
-    let least_events =
-        if profile.random { LEAST_EVENTS.max(budget as f64 / MOST_REPLICATIONS) } else { DETERMINISTIC_EVENTS };
+    // A histogram takes far longer to set up and to merge than a pair of totals.
+    let start_cost =
+        if profile.measures.iter().any(|measure| matches!(measure, Measure::Quantile(_))) { 4.0 } else { 1.0 };
+    let least_events = if profile.random {
+        (start_cost * LEAST_EVENTS).max(budget as f64 / MOST_REPLICATIONS)
+    } else {
+        DETERMINISTIC_EVENTS
+    };
     let wanted =
-        (correlation_times * timing.correlation).max(8.0 * timing.warmup).max(least_events / timing.event_rate);
+        (correlation_times * timing.correlation).max(3.0 * timing.warmup).max(least_events / timing.event_rate);
     let mut length = given.length.unwrap_or(wanted);
     // Shorter replications are better than fewer, until the warm-up would take half of each.
     let shortest = given.length.unwrap_or(warmup.max(timing.correlation));

@@ -80,7 +80,12 @@ impl<F: Feed> Rare<F> {
         if let Some(sampler) = markov.as_ref().and_then(|markov| Excursions::new(markov, overflow, guide, streams)) {
             return Some(Box::new(sampler));
         }
-        let pace = Pace { overflow, events, longest: 2.0 * events as f64 / dimensions.event_rate };
+        let rung = if overflow.level > 0.0 {
+            overflow.level / TARGET_HEIGHT as f64
+        } else {
+            dimensions.capacity / dimensions.event_rate
+        };
+        let pace = Pace { rung, overflow, events, longest: 2.0 * events as f64 / dimensions.event_rate };
         match markov.zip(pushes) {
             Some((Markov { table, first, .. }, pushes)) => {
                 let walker = Walker::new(first, 0.0, streams);
@@ -102,11 +107,13 @@ struct Pace {
     overflow: Overflow,
     events: u64,
     longest: f64,
+    /// The content from one height to the next.
+    rung: f64,
 }
 
 impl Pace {
     fn height(&self, content: f64) -> usize {
-        if content > 0.0 { (content / self.overflow.level * TARGET_HEIGHT as f64).ceil() as usize } else { 0 }
+        (content / self.rung).ceil() as usize
     }
 }
 

@@ -46,6 +46,13 @@ impl<P: Particle> Ensemble<P> {
         self.members.iter().map(|member| (member.bin, member.weight))
     }
 
+    pub(super) fn mean_place(&self) -> (f64, f64) {
+        self.members.iter().fold((0.0, 0.0), |(heights, pushes), member| {
+            let (height, push) = member.particle.place();
+            (heights + member.weight * height as f64, pushes + member.weight * push as f64)
+        })
+    }
+
     pub(super) fn step(&mut self, mut taken: impl FnMut(Step)) -> Result<(), Halt> {
         for member in &mut self.members {
             let (seen, events) = member.particle.step()?;

@@ -15,7 +15,7 @@ use self::importance::Importance;
 use crate::streams::Generator;
 use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams};
 
-/// A state's height is below this.
+/// Heights from here up share one bin.
 pub(crate) const HEIGHTS: usize = 64;
 /// The height at which the rare event should begin, which leaves room for states beyond it.
 pub(crate) const TARGET_HEIGHT: usize = 48;
@@ -105,10 +105,11 @@ impl<P: Particle> Replication for Run<'_, P> {
         Outcome { observations, events: std::mem::take(&mut self.ensemble.events) }
     }
 
-    /// The log of the weight on the upper levels, which is the last thing to settle.
+    /// The mean height and push, and the log of the weight on the upper levels, which is the last thing to settle.
     fn probes(&self) -> Vec<f64> {
         let (from, least) = self.importance.upper_levels();
         let upper = self.ensemble.weights().filter(|(bin, _)| self.importance.level(*bin) >= from);
-        vec![upper.fold(least, |sum, (_, weight)| sum + weight).ln()]
+        let (height, push) = self.ensemble.mean_place();
+        vec![height, push, upper.fold(least, |sum, (_, weight)| sum + weight).ln()]
     }
 }
