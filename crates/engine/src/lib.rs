@@ -11,7 +11,9 @@ mod buffer;
 mod choice;
 mod fluid;
 mod gps_network;
+mod lanes;
 mod leaky_bucket;
+mod lone_server;
 mod queue;
 mod sampler;
 mod simulator;
@@ -31,7 +33,7 @@ pub fn simulator(model: &Model) -> Result<Box<dyn Simulator + '_>, Halt> {
     match model {
         Model::Access(query) => access::simulator(query),
         Model::Fluid(query) => fluid::simulator(query),
-        Model::Queue(query) => queue::simulator(query),
+        Model::Queue(query) => queue::simulator(query).map(|general| lone_server::speed_up(query, general)),
         Model::LeakyBucket(query) => leaky_bucket::simulator(query),
         Model::GpsNetwork(query) => gps_network::simulator(query),
     }

@@ -64,6 +64,8 @@ pub struct Profile {
     pub laws: Vec<DrawnLaw>,
     /// The events that preparing the simulator took.
     pub tuning_events: u64,
+    /// The replications that it runs at once, for the price of about one.
+    pub lanes: usize,
 }
 
 impl Profile {
@@ -80,6 +82,7 @@ impl Profile {
             slotted: false,
             laws,
             tuning_events: 0,
+            lanes: 1,
         }
     }
 }
@@ -133,23 +136,9 @@ pub trait Simulator: Send + Sync {
         window: Window,
         interrupted: &dyn Fn() -> bool,
     ) -> Result<Vec<Outcome>, Halt> {
-        let profile = self.profile();
-        // The cuts depend on the model alone, so they cannot make two runs differ. Whole spans suit slots too.
-        let stretch = (STRETCH_EVENTS / profile.event_rate)
-            .log2()
-            .ceil()
-            .max(if profile.slotted || profile.horizon == Horizon::Independent { 0.0 } else { f64::MIN })
-            .exp2();
-        let advance = |run: &mut dyn Replication, mut left: f64| {
-            while left > 0.0 {
-                if interrupted() {
-                    return Err(Halt::Interrupted);
-                }
-                let span = if profile.horizon == Horizon::Finite { left } else { left.min(stretch) };
-                run.advance(span)?;
-                left = if span == left { 0.0 } else { left - span };
-            }
-            Ok(())
+        let advance = |run: &mut dyn Replication, span: f64| {
+            stretches(self.profile(), span)
+                .try_for_each(|stretch| if interrupted() { Err(Halt::Interrupted) } else { run.advance(stretch) })
         };
         let one = |streams| {
             let mut run = self.start(streams);
@@ -161,6 +150,19 @@ pub trait Simulator: Send + Sync {
         };
         block.iter().map(one).collect()
     }
+}
+
+/// Cuts a span into stretches of a few million events. The cuts depend on the model alone, so they cannot make two runs
+/// differ, and they are powers of two, so they suit slots too.
+pub(crate) fn stretches(profile: &Profile, span: f64) -> impl Iterator<Item = f64> + use<> {
+    let usual = (STRETCH_EVENTS / profile.event_rate).log2().ceil().exp2();
+    let longest = match profile.horizon {
+        Horizon::Finite => f64::INFINITY,
+        Horizon::SteadyState if !profile.slotted => usual,
+        _ => usual.max(1.0),
+    };
+    let lefts = std::iter::successors(Some(span), move |left| (*left > longest).then(|| left - longest));
+    lefts.filter(|left| *left > 0.0).map(move |left| left.min(longest))
 }
 
 /// One cell of a sample path's row.

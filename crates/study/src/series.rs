@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use crate::executor::{Block, SeriesId, Site};
 use crate::pilot::Timing;
 
-/// A thread takes up to this many replications at once, so that a simulator may run one in each vector lane.
+/// A thread takes up to this many replications at once.
 const BLOCK: u64 = 16;
 /// But no more than make this many events, since a checkpoint or an interruption keeps whole blocks only.
 const BLOCK_EVENTS: f64 = 2e7;
@@ -60,7 +60,7 @@ impl<'a> Series<'a> {
     pub(crate) fn extend_to(&mut self, count: u64, ran: &(dyn Fn(u64) + Sync)) -> Result<(), Halt> {
         // Outcomes do not depend on the blocks, so their size may follow the threads and the executor.
         let (threads, each) = (rayon::current_num_threads() as u64, self.expected_events());
-        let least = (self.site.executor.least_block_events() / each) as u64;
+        let least = ((self.site.executor.least_block_events() / each) as u64).max(self.profile().lanes as u64);
         while self.replications < count {
             let (first, left) = (self.replications, count - self.replications);
             let size = (left / (8 * threads))

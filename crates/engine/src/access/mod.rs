@@ -1,5 +1,6 @@
 //! The simulator of the access link.
 
+mod laned;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -21,7 +22,7 @@ const MOST_TABLED_USERS: u64 = 100_000;
 
 pub(crate) fn simulator(query: &Query<Access, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
     Ok(match markov(query) {
-        Some(fast) => Box::new(fast),
+        Some(fast) => laned::widen(&query.system, fast),
         None => Box::new(general(query)),
     })
 }

@@ -87,6 +87,19 @@ fn a_vanishing_delay_costs_few_events_and_tends_to_none() {
     }
 }
 
+#[test]
+fn every_lane_width_gives_the_same_bytes() {
+    let keys = "users = 10; capacity = 11; buffer = 3; guaranteed_rate = 2; peak_rate = 4; threshold = 2; \
+        think_time = { exponential = { rate = 3 } }; file_size = { exponential = { mean = 0.5 } }";
+    for (metrics, levels) in
+        [("['throughput', 'mean_content']", vec![]), ("['loss_rate', 'content_tail(1)']", vec![1.0])]
+    {
+        let query = query(metrics, keys);
+        let kernel = laned::Laned::new(&query.system, markov(&query).unwrap(), levels);
+        crate::lanes::assert_every_width_agrees(&kernel, Window { warmup: 5.0, length: 50.0 });
+    }
+}
+
 /// Whole rates make zero drifts common, and the levels often coincide.
 fn small_links() -> impl Strategy<Value = String> {
     (1..7u32, 1..9u32, 1..3u32, 0..3u32, 0..3u32, 0..3u32).prop_map(|(users, capacity, slow, boost, threshold, room)| {
@@ -114,6 +127,14 @@ proptest! {
         let mut run = link::Run::new(&heaps, &Streams::from_seed(1));
         run.advance(300.0).unwrap();
         assert_conserved(&run.gauge.totals, run.probes()[0], 300.0);
+    }
+
+    #[test]
+    fn lanes_agree_with_the_table(keys in small_links()) {
+        let query = query(&METRICS.replace("content_quantile(0.8)", "content_tail(1)"), &keys);
+        let laned = laned::widen(&query.system, markov(&query).unwrap());
+        assert!(laned.profile().lanes > 1);
+        assert_same_law(&*laned, &markov(&query).unwrap(), Window { warmup: 20.0, length: 300.0 });
     }
 
     #[test]

@@ -79,7 +79,7 @@ pub(crate) struct Gauge<'a> {
     pub(crate) totals: Totals,
     /// The level of [`Reading::HeldAt`].
     mark: f64,
-    levels: Levels,
+    pub(crate) levels: Levels,
     /// The position of each [`Reading::Cdf`], and its time so far.
     cdfs: Vec<(usize, f64)>,
     histogram: Option<Recorder>,
@@ -127,6 +127,10 @@ impl<'a> Gauge<'a> {
         totals.at_mark += during(regime.held_at == Some(self.mark));
         totals.congested += during(regime.congested);
         totals.state_area += regime.state as f64 * time;
+    }
+
+    pub(crate) fn has_histogram(&self) -> bool {
+        self.histogram.is_some()
     }
 
     /// Whether any metric needs [`Gauge::trace`].

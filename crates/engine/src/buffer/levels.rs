@@ -36,6 +36,18 @@ impl Levels {
         Self { levels, crossing: none.clone(), clear: none }
     }
 
+    /// In rising order.
+    pub(crate) fn levels(&self) -> &[f64] {
+        &self.levels
+    }
+
+    /// Adds totals above each level that were collected elsewhere.
+    pub(crate) fn add_totals(&mut self, totals: impl Iterator<Item = Exposure>) {
+        for (own, more) in self.crossing.iter_mut().zip(totals) {
+            *own = Exposure { time: own.time + more.time, admitted: own.admitted + more.admitted };
+        }
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.levels.is_empty()
     }

@@ -6,7 +6,7 @@
 pub(crate) mod cells;
 mod excursions;
 pub(crate) mod gauge;
-mod levels;
+pub(crate) mod levels;
 pub(crate) mod link;
 pub(crate) mod markov;
 pub(crate) mod overflow;

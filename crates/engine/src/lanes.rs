@@ -1,0 +1,175 @@
+//! One replication in each vector lane.
+//!
+//! A kernel is written once, as a loop over `L` lanes with no branch in it, and the compiler turns that into vector
+//! instructions for whichever set the processor has. Only operations that IEEE 754 rounds exactly are used, none is
+//! fused, and a lane never looks at another. So every width and every instruction set gives the same bytes.
+
+use pulp::{Arch, Simd, WithSimd};
+use rand::Rng;
+
+use crate::streams::Generator;
+use crate::{Halt, Outcome, Streams, Window};
+
+/// The most lanes run together. Two 512-bit registers of them hide each other's latency.
+pub(crate) const WIDEST: usize = 16;
+
+/// A simulator of `L` replications at once.
+pub(crate) trait Kernel {
+    /// One outcome for each lane. It must be `#[inline(always)]`, and so must whatever its hot loop calls.
+    fn run<const L: usize>(
+        &self,
+        lanes: [&Streams; L],
+        window: Window,
+        interrupted: &dyn Fn() -> bool,
+    ) -> Result<Vec<Outcome>, Halt>;
+}
+
+/// Runs a block of replications on the best instruction set of this processor.
+pub(crate) fn replicate(
+    kernel: &impl Kernel,
+    block: &[Streams],
+    window: Window,
+    interrupted: &dyn Fn() -> bool,
+) -> Result<Vec<Outcome>, Halt> {
+    replicate_on(Arch::new(), kernel, block, window, interrupted)
+}
+
+fn replicate_on(
+    arch: Arch,
+    kernel: &impl Kernel,
+    block: &[Streams],
+    window: Window,
+    interrupted: &dyn Fn() -> bool,
+) -> Result<Vec<Outcome>, Halt> {
+    let mut outcomes = Vec::with_capacity(block.len());
+    for group in block.chunks(WIDEST) {
+        let found = match group.len() {
+            ..=4 => arch.dispatch(Task::<_, 4> { kernel, group, window, interrupted }),
+            5..=8 => arch.dispatch(Task::<_, 8> { kernel, group, window, interrupted }),
+            _ => arch.dispatch(Task::<_, WIDEST> { kernel, group, window, interrupted }),
+        };
+        outcomes.extend(found?.into_iter().take(group.len()));
+    }
+    Ok(outcomes)
+}
+
+struct Task<'a, K, const L: usize> {
+    kernel: &'a K,
+    group: &'a [Streams],
+    window: Window,
+    interrupted: &'a dyn Fn() -> bool,
+}
+
+impl<K: Kernel, const L: usize> WithSimd for Task<'_, K, L> {
+    type Output = Result<Vec<Outcome>, Halt>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Self::Output {
+        // Spare lanes repeat the first replication, and are thrown away.
+        self.kernel.run::<L>(
+            std::array::from_fn(|lane| self.group.get(lane).unwrap_or(&self.group[0])),
+            self.window,
+            self.interrupted,
+        )
+    }
+}
+
+/// Blackman and Vigna's xoshiro256++ in each lane. PCG needs a 128-bit product, which vector units lack.
+#[derive(Clone)]
+pub(crate) struct LaneGenerator<const L: usize>([[u64; L]; 4]);
+
+impl<const L: usize> LaneGenerator<L> {
+    /// Seeds each lane with the next numbers of its own stream.
+    pub(crate) fn seeded(seeds: &mut [Generator; L]) -> Self {
+        Self(std::array::from_fn(|_| std::array::from_fn(|lane| seeds[lane].next_u64())))
+    }
+
+    /// Uniform on [0, 1), in steps of 2^-52.
+    #[inline(always)]
+    pub(crate) fn uniform(&mut self, lane: usize) -> f64 {
+        let [a, b, c, d] = &mut self.0;
+        let bits = a[lane].wrapping_add(d[lane]).rotate_left(23).wrapping_add(a[lane]);
+        let shifted = b[lane] << 17;
+        c[lane] ^= a[lane];
+        d[lane] ^= b[lane];
+        b[lane] ^= c[lane];
+        a[lane] ^= d[lane];
+        c[lane] ^= shifted;
+        d[lane] = d[lane].rotate_left(45);
+        f64::from_bits(bits >> 12 | 1f64.to_bits()) - 1.0
+    }
+}
+
+/// The unit exponential that belongs to a uniform number in [0, 1): -log(1 - u), to about 1e-14.
+#[inline(always)]
+pub(crate) fn exponential_of(uniform: f64) -> f64 {
+    // Write 1 - u as 2^e m with m in [sqrt(1/2), sqrt 2). Then log m = 2 atanh(y), with y = (m - 1) / (m + 1).
+    const LEAST: u64 = std::f64::consts::FRAC_1_SQRT_2.to_bits();
+    const TWO_52: f64 = (1u64 << 52) as f64;
+    let bits = (1.0 - uniform).to_bits().wrapping_add(1f64.to_bits() - LEAST);
+    let minus_exponent = (TWO_52 + 1023.0) - f64::from_bits(bits >> 52 | TWO_52.to_bits());
+    let mantissa = f64::from_bits((bits & ((1 << 52) - 1)).wrapping_add(LEAST));
+    let y = (mantissa - 1.0) / (mantissa + 1.0);
+    let (y2, y4) = (y * y, y * y * (y * y));
+    let low = (2.0 + 2.0 / 3.0 * y2) + y4 * (2.0 / 5.0 + 2.0 / 7.0 * y2);
+    let high = (2.0 / 9.0 + 2.0 / 11.0 * y2) + y4 * (2.0 / 13.0 + 2.0 / 15.0 * y2);
+    minus_exponent * std::f64::consts::LN_2 - y * (low + y4 * y4 * high)
+}
+
+/// A choice that compiles to a blend, not a branch.
+#[inline(always)]
+pub(crate) fn select(condition: bool, chosen: f64, otherwise: f64) -> f64 {
+    std::hint::select_unpredictable(condition, chosen, otherwise)
+}
+
+/// `f64::min` also sorts out NaN, which costs instructions.
+#[inline(always)]
+pub(crate) fn least(a: f64, b: f64) -> f64 {
+    select(a < b, a, b)
+}
+
+#[inline(always)]
+pub(crate) fn greatest(a: f64, b: f64) -> f64 {
+    select(a > b, a, b)
+}
+
+/// Holds a kernel to the promise of this module.
+#[cfg(test)]
+pub(crate) fn assert_every_width_agrees(kernel: &impl Kernel, window: Window) {
+    let block: Vec<Streams> = (0..19).map(|index| Streams::from_seed(1).numbered(index)).collect();
+    let alone =
+        block.iter().flat_map(|streams| kernel.run::<1>([streams], window, &|| false).unwrap()).collect::<Vec<_>>();
+    assert_ne!(alone[0], alone[1]);
+    let mut sets = vec![Arch::Scalar, Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    for (arch, size) in sets.into_iter().flat_map(|arch| [3, 7, 19].map(|size| (arch, size))) {
+        let together = block.chunks(size).flat_map(|part| replicate_on(arch, kernel, part, window, &|| false).unwrap());
+        assert_eq!(together.collect::<Vec<_>>(), alone, "{arch:?} in blocks of {size}");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand::rngs::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    #[test]
+    fn the_generator_is_xoshiro() {
+        let mut lanes = LaneGenerator::<1>([[1], [2], [3], [4]]);
+        let seed: Vec<u8> = [1u64, 2, 3, 4].into_iter().flat_map(u64::to_le_bytes).collect();
+        let mut reference = Xoshiro256PlusPlus::from_seed(seed.try_into().unwrap());
+        (0..100).for_each(|_| assert_eq!(lanes.uniform(0), (reference.next_u64() >> 12) as f64 * f64::EPSILON));
+    }
+
+    #[test]
+    fn the_logarithm_is_accurate_over_the_whole_range() {
+        let near_the_ends = (1..=52).flat_map(|power| [0.5f64.powi(power), 1.0 - 0.5f64.powi(power)]);
+        for uniform in (1..4096).map(|step| f64::from(step) / 4096.0).chain(near_the_ends) {
+            assert!((exponential_of(uniform) / -(-uniform).ln_1p() - 1.0).abs() < 1e-13, "{uniform}");
+        }
+        assert_eq!(exponential_of(0.0), 0.0);
+    }
+}

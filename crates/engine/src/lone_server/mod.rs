@@ -1,0 +1,178 @@
+//! Fast paths for a lone server at a constant speed, with one class of Poisson arrivals that all stay until they are done.
+//!
+//! Nothing ties and nobody is lost in such a queue, so it needs none of the general event loop's care. The general
+//! simulator still serves the pilot runs, and every metric that is not a plain sum over jobs.
+
+mod in_order;
+mod sharing;
+
+use fluxq_model::Query;
+use fluxq_model::queue::{Discipline, Metric, Quantity, Queue};
+use fluxq_stats::Observation;
+
+use self::in_order::InOrder;
+use self::sharing::Sharing;
+use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams, Window, lanes};
+
+/// Each sojourn tail costs every job a comparison.
+const MOST_TAILS: usize = 8;
+
+/// `general` with faster replications, if the query is of this kind.
+pub(crate) fn speed_up<'a>(query: &Query<Queue, Metric>, general: Box<dyn Simulator + 'a>) -> Box<dyn Simulator + 'a> {
+    match path_for(query) {
+        Some(path) => {
+            let lanes = if matches!(path, Path::InOrder(_)) { lanes::WIDEST } else { 1 };
+            Box::new(LoneServer { profile: Profile { lanes, ..general.profile().clone() }, general, path })
+        }
+        None => general,
+    }
+}
+
+fn path_for(query: &Query<Queue, Metric>) -> Option<Path> {
+    let (queue, (_, station)) = (&query.system, query.system.only_station()?);
+    let (name, class) = queue.classes.iter().next().filter(|_| queue.classes.len() == 1)?;
+    let (arrival_rate, speed) = (class.poisson_rate().filter(|rate| *rate > 0.0)?, station.speed.constant()?);
+    let plain_station = station.servers == 1
+        && station.permanent == 0
+        && !station.turns_away()
+        && station.max_sharing.finite().is_none();
+    let one_visit = matches!(class.stages(), [stage] if stage.visits == 1.0);
+    if !(plain_station && one_visit && class.patience.is_none()) {
+        return None;
+    }
+    let sheet = Sheet::new(&query.metrics)?;
+    match station.discipline {
+        Discipline::Fifo => InOrder::new(arrival_rate, class.size(), speed, sheet).map(Path::InOrder),
+        Discipline::Ps => Some(Path::Sharing(Sharing::new(name, arrival_rate, class.size(), speed, sheet))),
+        _ => None,
+    }
+}
+
+enum Path {
+    InOrder(InOrder),
+    Sharing(Sharing),
+}
+
+struct LoneServer<'a> {
+    general: Box<dyn Simulator + 'a>,
+    profile: Profile,
+    path: Path,
+}
+
+impl Simulator for LoneServer<'_> {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
+        self.general.start(streams)
+    }
+
+    fn replicate_until(
+        &self,
+        block: &[Streams],
+        window: Window,
+        interrupted: &dyn Fn() -> bool,
+    ) -> Result<Vec<Outcome>, Halt> {
+        match &self.path {
+            Path::InOrder(kernel) => lanes::replicate(kernel, block, window, interrupted),
+            Path::Sharing(sharing) => {
+                block.iter().map(|streams| sharing.replicate(streams, window, &self.profile, interrupted)).collect()
+            }
+        }
+    }
+}
+
+/// What a window saw. Jobs count in the window where they leave, and integrals are cut at its edges.
+#[derive(Debug, Clone, Copy, Default)]
+struct Totals {
+    completed: f64,
+    sojourns: f64,
+    waits: f64,
+    /// The integral of the jobs present.
+    area: f64,
+    busy: f64,
+    /// The sojourns longer than each of the sheet's tails.
+    longer: [f64; MOST_TAILS],
+}
+
+/// The metrics wanted.
+struct Sheet {
+    quantities: Vec<Quantity>,
+    tails: Vec<f64>,
+}
+
+impl Sheet {
+    /// `None` if some metric does not follow from [`Totals`].
+    fn new(metrics: &[Metric]) -> Option<Self> {
+        let quantities: Vec<Quantity> = metrics.iter().map(|metric| metric.quantity).collect();
+        let tails = quantities
+            .iter()
+            .filter_map(|quantity| if let Quantity::SojournTail(time) = quantity { Some(*time) } else { None });
+        let sheet = Self { tails: tails.collect(), quantities };
+        (sheet.tails.len() <= MOST_TAILS && sheet.observe(&Totals::default(), 1.0).is_some()).then_some(sheet)
+    }
+
+    fn outcome(&self, totals: &Totals, length: f64, events: u64) -> Outcome {
+        Outcome { observations: self.observe(totals, length).expect("the sheet has checked its metrics"), events }
+    }
+
+    fn observe(&self, totals: &Totals, length: f64) -> Option<Vec<Observation>> {
+        let mut longer = totals.longer.iter();
+        let observe = |quantity: &Quantity| {
+            let (numerator, denominator) = match quantity {
+                Quantity::MeanJobs => (totals.area, length),
+                Quantity::JobsPmf(0) => ((length - totals.busy).max(0.0), length),
+                Quantity::Utilization => (totals.busy.min(length), length),
+                Quantity::Throughput => (totals.completed, length),
+                Quantity::MeanSojourn => (totals.sojourns, totals.completed),
+                Quantity::MeanWait => (totals.waits, totals.completed),
+                Quantity::SojournTail(_) => (*longer.next()?, totals.completed),
+                _ => return None,
+            };
+            Some(Observation::ratio(numerator, denominator))
+        };
+        self.quantities.iter().map(observe).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fluxq_model::Model;
+
+    use super::*;
+    use crate::buffer::testing::assert_same_law;
+
+    fn query(discipline: &str, size: &str) -> Query<Queue, Metric> {
+        let text = format!(
+            "metrics = ['mean_jobs', 'p_empty', 'utilization', 'throughput', 'mean_sojourn', 'mean_wait', 'sojourn_tail(1)', 'sojourn_tail(3)']
+            model.queue.stations.a = {{ discipline = '{discipline}', speed = 2 }}
+            model.queue.classes.b = {{ arrivals.poisson = 0.7, size = {size} }}"
+        );
+        let Model::Queue(query) = Model::parse(&text).unwrap() else { unreachable!() };
+        query
+    }
+
+    /// The second window is so short that most jobs straddle its edges.
+    #[test]
+    fn the_fast_and_general_paths_agree() {
+        let sizes = ["{ exponential.mean = 2 }", "1.5", "{ uniform = { low = 1, high = 3 } }"];
+        let others = [("ps", "{ lognormal = { mean = 2, cv = 1 } }")];
+        for (discipline, size) in
+            ["fifo", "ps"].into_iter().flat_map(|discipline| sizes.map(|size| (discipline, size))).chain(others)
+        {
+            let query = query(discipline, size);
+            let general = || crate::queue::simulator(&query).unwrap();
+            assert!(path_for(&query).is_some());
+            for window in [Window { warmup: 0.0, length: 5000.0 }, Window { warmup: 30.0, length: 3.0 }] {
+                assert_same_law(&*speed_up(&query, general()), &*general(), window);
+            }
+        }
+    }
+
+    #[test]
+    fn every_lane_width_gives_the_same_bytes() {
+        let Some(Path::InOrder(kernel)) = path_for(&query("fifo", "{ exponential.mean = 2 }")) else { unreachable!() };
+        lanes::assert_every_width_agrees(&kernel, Window { warmup: 20.0, length: 300.0 });
+    }
+}
