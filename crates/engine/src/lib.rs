@@ -50,7 +50,7 @@ pub fn rare_simulator<'a>(
     match model {
         Model::Access(query) => access::rare_simulator(query, guide, streams, tuning_budget),
         Model::Fluid(query) => fluid::rare_simulator(query, guide, streams, tuning_budget),
-        Model::Queue(query) => queue::rare_simulator(query, guide, streams),
+        Model::Queue(query) => queue::rare_simulator(query, guide, streams, tuning_budget),
         Model::LeakyBucket(query) => leaky_bucket::rare_simulator(query, guide, streams),
         Model::GpsNetwork(query) => gps_network::rare_simulator(query, guide, streams),
     }

@@ -58,6 +58,16 @@ impl<T: Copy + Default> Agenda<T> {
         self.near -= NEAR / 2;
     }
 
+    pub(super) fn clear(&mut self) {
+        self.near = 0;
+        self.far.clear();
+    }
+
+    /// Takes everything, in order.
+    pub(super) fn drain(&mut self) -> Vec<(f64, T)> {
+        std::iter::from_fn(|| Some((self.first_time(), self.take_due(f64::INFINITY)?))).collect()
+    }
+
     /// Infinite if there is nothing.
     #[inline(always)]
     pub(super) fn first_time(&self) -> f64 {

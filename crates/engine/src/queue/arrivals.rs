@@ -1,14 +1,16 @@
 //! The arrivals of all classes, merged in time: O(log classes) each.
 
 use super::agenda::Agenda;
+use super::draws::Draws;
 use super::job::Job;
 use super::source::{Source, SourcePlan};
 use super::{MOST_JOBS, REBASE_STEPS, TIE};
+use crate::streams::Generator;
 use crate::{Halt, Streams};
 
 #[derive(Debug, Clone)]
-pub(super) struct Arrivals<'a> {
-    sources: Vec<Source<'a>>,
+pub(super) struct Arrivals {
+    sources: Vec<Source>,
     /// Each class's next arrival. With listed times the calendar is never rebased, and holds them as they were given.
     calendar: Agenda<usize>,
     due: Vec<usize>,
@@ -23,8 +25,8 @@ pub(super) struct Arrivals<'a> {
     pub(super) blur: f64,
 }
 
-impl<'a> Arrivals<'a> {
-    pub(super) fn new(plans: &'a [SourcePlan], streams: &Streams) -> Self {
+impl Arrivals {
+    pub(super) fn new(plans: &[SourcePlan], streams: &Streams) -> Self {
         let mut sources: Vec<Source> = plans.iter().map(|plan| plan.start(streams)).collect();
         let mut calendar = Agenda::new();
         sources.iter_mut().enumerate().for_each(|(class, source)| calendar.add(source.next_after(0.0, &mut 0), class));
@@ -99,8 +101,27 @@ impl<'a> Arrivals<'a> {
         (self.gap, self.blur) = (f64::INFINITY, 0.0);
     }
 
-    pub(super) fn reseed(&mut self, streams: &Streams) {
-        self.sources.iter_mut().for_each(|source| source.reseed(streams));
+    pub(super) fn sizes_of(&mut self, class: usize) -> &mut Draws {
+        &mut self.sources[class].sizes
+    }
+
+    /// The sum of the classes' phases at their last arrivals.
+    pub(super) fn phases(&self) -> usize {
+        self.sources.iter().map(Source::phase).sum()
+    }
+
+    /// Takes new streams, and draws the rest of each class's gap anew. Not for listed times.
+    pub(super) fn diverge(&mut self, seeds: &mut Generator) {
+        if let [source] = &mut self.sources[..] {
+            self.gap = source.diverge(seeds, self.gap);
+            self.blur = if self.gap.is_finite() { TIE * self.gap } else { 0.0 };
+            return;
+        }
+        let now = if self.gap.is_finite() { (self.calendar.first_time() - self.gap).max(0.0) } else { 0.0 };
+        for (time, class) in self.calendar.drain() {
+            self.calendar.add(now + self.sources[class].diverge(seeds, time - now), class);
+        }
+        self.look_ahead(now);
     }
 }
 

@@ -53,6 +53,12 @@ impl Books {
         observations
     }
 
+    /// Ends the journey of a job that was admitted to a network, and then turned away at one of its stations.
+    pub(super) fn blocked_on_the_way(&mut self, departure: &Departure, clock: Sum) {
+        let counted = departure.job.number >= self.first_job;
+        self.each_of(departure.job.class, |ledger| ledger.blocked_on_the_way(departure, counted, clock));
+    }
+
     fn observe(&self, metric: &Metric, closing: &Closing) -> Observation {
         let (own, usage) = (metric.scope.class.and_then(|class| self.classes[class].as_ref()), closing.usage);
         match metric.quantity {

@@ -1,9 +1,13 @@
-//! Samplers that know their stream's name, so that a copy of a run can be given fresh random numbers.
+//! The draws of one law, on a stream of its own.
 
 use fluxq_model::Distribution;
 
 use crate::Streams;
 use crate::sampler::{Law, Sampler};
+use crate::streams::Generator;
+
+/// A value this close to what has elapsed of it may be a tie, and is not drawn anew.
+const NEARLY_OVER: f64 = 1e-9;
 
 #[derive(Debug)]
 pub(super) struct NamedLaw {
@@ -20,30 +24,37 @@ impl NamedLaw {
         Self { law, stream }
     }
 
-    pub(super) fn start(&self, streams: &Streams) -> Draws<'_> {
+    pub(super) fn start(&self, streams: &Streams) -> Draws {
         let mut sampler = self.law.sampler(streams, &self.stream);
-        Draws { named: self, next: sampler.draw(), sampler }
+        Draws { random: !matches!(self.law, Law::Sequence(_) | Law::Constant(_)), next: sampler.draw(), sampler }
     }
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Draws<'a> {
-    named: &'a NamedLaw,
+pub(super) struct Draws {
+    random: bool,
     sampler: Sampler,
     /// Drawn one ahead, so that the event loop never waits for the generator.
     next: f64,
 }
 
-impl Draws<'_> {
+impl Draws {
     #[inline(always)]
     pub(super) fn draw(&mut self) -> f64 {
         std::mem::replace(&mut self.next, self.sampler.draw())
     }
 
-    /// A sequence is not random, and keeps its place.
-    pub(super) fn reseed(&mut self, streams: &Streams) {
-        if !matches!(self.named.law, Law::Sequence(_) | Law::Constant(_)) {
-            *self = self.named.start(streams);
+    /// Goes on with an independent stream. A sequence is not random, and keeps its place.
+    pub(super) fn reseed(&mut self, seeds: &mut Generator) {
+        if self.random {
+            self.sampler.reseed(seeds);
+            self.next = self.sampler.draw();
         }
+    }
+
+    /// A value to take the place of `old`, of which nothing has shown but that it exceeds `elapsed`.
+    pub(super) fn redraw(&mut self, old: f64, elapsed: f64) -> f64 {
+        let least = elapsed.max(0.0) * (1.0 + NEARLY_OVER);
+        if self.random && old > least { self.sampler.redraw_beyond(least).unwrap_or(old) } else { old }
     }
 }

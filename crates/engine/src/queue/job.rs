@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut};
 /// What a job carries with it.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Job {
-    /// Its place among all arrivals, from 0.
+    /// Its place among all arrivals, from 0. A network gives its stations the slot of the job's journey instead.
     pub(super) number: u64,
     pub(super) class: usize,
     pub(super) size: f64,
@@ -24,6 +24,8 @@ pub(super) struct Visit {
     /// The discipline's own record of the job's progress.
     pub(super) mark: f64,
     pub(super) started: bool,
+    /// Whether it has started, and now waits again.
+    pub(super) interrupted: bool,
     ticket: Ticket,
 }
 
@@ -31,6 +33,11 @@ impl Visit {
     #[inline(always)]
     pub(super) fn start(&mut self, now: f64) {
         (self.started, self.wait) = (true, now - self.arrived);
+    }
+
+    #[inline(always)]
+    pub(super) fn in_service(&self) -> bool {
+        self.started && !self.interrupted
     }
 }
 
@@ -56,7 +63,7 @@ impl Departure {
 }
 
 /// Names a visit, and can tell when that is over: its slot in the low half, and the slot's generation in the high one.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Ticket(u64);
 
 const VACANT: Ticket = Ticket(u64::MAX);
@@ -88,7 +95,7 @@ impl Visits {
 
     #[inline(always)]
     pub(super) fn add(&mut self, job: Job, arrived: f64) -> Ticket {
-        let visit = |ticket| Visit { job, arrived, wait: 0.0, mark: 0.0, started: false, ticket };
+        let visit = |ticket| Visit { job, arrived, wait: 0.0, mark: 0.0, started: false, interrupted: false, ticket };
         let Some(ticket) = self.free.pop() else {
             let ticket = Ticket(self.slots.len() as u64);
             self.slots.push(visit(ticket));
@@ -113,6 +120,10 @@ impl Visits {
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Visit> {
         self.slots.iter().filter(|visit| visit.ticket != VACANT)
+    }
+
+    pub(super) fn tickets(&self) -> impl Iterator<Item = Ticket> {
+        self.iter().map(|visit| visit.ticket)
     }
 
     /// Stops at the last job present, so an empty store costs nothing.

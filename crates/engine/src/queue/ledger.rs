@@ -177,6 +177,14 @@ impl Ledger {
         }
     }
 
+    pub(super) fn blocked_on_the_way(&mut self, departure: &Departure, counted: bool, clock: Sum) {
+        self.totals.counts.blocked += u64::from(counted);
+        self.totals.quitters_time.add(departure.sojourn);
+        let Some(details) = &mut self.details else { return };
+        details.levels.iter_mut().for_each(|levels| levels.step(-1, clock));
+        details.bands_of(&departure.job).for_each(|counts| counts.blocked += u64::from(counted));
+    }
+
     /// Notes a job that is present as the window closes.
     pub(super) fn remains(&mut self, resident: &Resident) {
         self.present = (self.present.0 + resident.age, self.present.1 + resident.served);

@@ -1,7 +1,8 @@
 //! The simulator of the `queue` model.
 //!
 //! [`arrivals`] make jobs, a [`station`] holds them under its [`discipline`], and the event loop in [`state`] drives
-//! both and tells an observer: the [`books`] of a replication, or the rows of a [`path`].
+//! both and tells an observer: the [`books`] of a replication, or the rows of a [`path`]. A [`network`] drives many
+//! stations in a loop of its own.
 //!
 //! Jobs finish exactly at their deadlines with positive probability, and listed times tie as decimals, so ties must
 //! survive rounding. Every clock is set back to 0 at least every [`REBASE_STEPS`] steps. Rounding then has a bound
@@ -12,8 +13,12 @@ mod arrivals;
 mod books;
 mod discipline;
 mod draws;
+mod finish;
+mod growth;
+mod impatience;
 mod job;
 mod ledger;
+mod network;
 mod path;
 mod patient;
 mod plain;
@@ -23,37 +28,47 @@ mod source;
 mod speed;
 mod state;
 mod station;
+mod station_plan;
 mod sum;
 
-use fluxq_model::queue::{Discipline, Metric, Queue, Station};
+use std::sync::Arc;
+
+use fluxq_model::queue::{Metric, Queue};
 use fluxq_model::{Guide, Query};
 
-use self::discipline::{Lines, Sharing, TokenBucket};
+use self::discipline::{Lines, Mechanism, Ranked, Sharing, TokenBucket};
+use self::network::{Network, Witness};
 use self::plain::Plain;
-use self::state::{Plan, State};
+use self::state::{Observer, Plan, State};
 use crate::{Halt, PathSink, Simulator, Streams};
 
 /// The arrivals between two rebases of a clock, unless there are more times than this to move.
 const REBASE_STEPS: usize = 512;
 /// The share of a clock's reading that may be rounding: a few units in the last place for each step since a rebase.
 const TIE: f64 = 8.0 * REBASE_STEPS as f64 * f64::EPSILON;
-/// The most jobs at a station. So many take about 400 MB.
+/// How far two times that were typed as equal decimals may be apart, as a share of either.
+const TYPED: f64 = 2.0 * f64::EPSILON;
+/// The most jobs present. So many take about 400 MB.
 const MOST_JOBS: usize = 4_000_000;
 
 /// Evaluates `$body` with `$D` as the type that serves `$station`, so that each has an event loop of its own.
 macro_rules! with_discipline {
     ($station:expr, $D:ident => $body:expr) => {
-        match $station.discipline {
-            Discipline::Ps if $station.never_queues() => {
+        match Mechanism::of($station) {
+            Mechanism::Sharing => {
                 type $D = Sharing<false>;
                 $body
             }
-            Discipline::TokenBucket => {
-                type $D = TokenBucket;
+            Mechanism::Lines => {
+                type $D = Lines;
                 $body
             }
-            _ => {
-                type $D = Lines;
+            Mechanism::Ranked => {
+                type $D = Ranked;
+                $body
+            }
+            Mechanism::Bucket => {
+                type $D = TokenBucket;
                 $body
             }
         }
@@ -61,29 +76,38 @@ macro_rules! with_discipline {
 }
 
 pub(crate) fn simulator(query: &Query<Queue, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
-    let (name, station) = only_station(&query.system)?;
+    let Some((name, station)) = query.system.only_station() else { return Ok(Box::new(network::Plain::new(query))) };
     with_discipline!(station, D => Ok(Box::new(Plain::<D>::new(query, name, station))))
 }
 
-/// The rates themselves give the tilt, so no guide is needed.
+/// Importance sampling where the number of jobs is a Markov chain, and splitting elsewhere. Neither needs a guide.
 pub(crate) fn rare_simulator<'a>(
     query: &'a Query<Queue, Metric>,
     _: &Guide,
     streams: &Streams,
+    tuning_budget: u64,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    Some(Box::new(rare::Cycles::new(query, streams)?))
+    if rare::covers(query) {
+        return Some(Box::new(rare::Cycles::new(query, streams)?));
+    }
+    network::splitting_simulator(query, streams, tuning_budget)
 }
 
 pub(crate) fn path(queue: &Queue, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
-    let (name, station) = only_station(queue)?;
-    let (plan, classes) = (Plan::new(queue, name, station), queue.classes.keys().map(String::as_str).collect());
-    with_discipline!(station, D => path::write(State::<D>::new(&plan, streams), name, classes, length, sink))
+    path::write(queue, sink, |rows| {
+        let Some((name, station)) = queue.only_station() else {
+            return Network::new(&Arc::new(network::Plan::new(queue)), streams)
+                .run_to(length, rows as &mut dyn Witness);
+        };
+        let plan = Plan::new(queue, name, station);
+        with_discipline!(station, D => State::<D>::new(&plan, streams).run_to(length, rows as &mut dyn Observer))
+    })
 }
 
-fn only_station(queue: &Queue) -> Result<(&str, &Station), Halt> {
-    use Discipline::{Dps, Fifo, Gps, Ps, TokenBucket};
-    let known =
-        |station: &Station| matches!(station.discipline, Ps | Dps | Gps | Fifo | TokenBucket) && !station.has_balking();
-    let only = queue.only_station().filter(|(_, station)| known(station));
-    only.ok_or_else(|| Halt::Refused("this model cannot be simulated yet; use `fluxq solve`".into()))
+#[cold]
+fn too_many_jobs(place: &str) -> Halt {
+    Halt::Refused(format!(
+        "more than {MOST_JOBS} jobs are {place}, which is the limit, and the model may be unstable; lower the load, \
+         shorten `patience`, or set `max_jobs`"
+    ))
 }

@@ -1,44 +1,46 @@
-//! A sample path: a row for each job, as it leaves.
+//! A sample path: a row for each visit to a station, as it ends.
 
 use std::collections::HashMap;
 
-use super::discipline::Discipline;
+use fluxq_model::queue::Queue;
+
 use super::job::{Departure, Job};
-use super::state::{Observer, State};
+use super::network::Witness;
+use super::state::Observer;
 use super::sum::Sum;
 use crate::simulator::write_header;
 use crate::{Field, Halt, PathSink};
 
-pub(super) fn write<D: Discipline>(
-    mut state: State<D>,
-    station: &str,
-    classes: Vec<&str>,
-    length: f64,
+/// Writes the header, and then the rows of `run`.
+pub(super) fn write(
+    queue: &Queue,
     sink: &mut PathSink,
+    run: impl FnOnce(&mut Rows) -> Result<(), Halt>,
 ) -> Result<(), Halt> {
     write_header(sink, &["job", "class", "station", "arrival", "departure", "outcome", "size", "served"])?;
-    let mut rows = Rows { sink, station, classes, arrivals: HashMap::new(), written: Ok(()) };
-    state.run_to(length, &mut rows as &mut dyn Observer)?;
+    let (stations, classes) = (queue.stations.keys().collect(), queue.classes.keys().collect());
+    let mut rows = Rows { sink, stations, classes, arrivals: HashMap::new(), written: Ok(()) };
+    run(&mut rows)?;
     Ok(rows.written?)
 }
 
-struct Rows<'a, 'b> {
+pub(super) struct Rows<'a, 'b> {
     sink: &'a mut PathSink<'b>,
-    station: &'a str,
-    classes: Vec<&'a str>,
-    /// When each job present arrived, by its number.
+    stations: Vec<&'a String>,
+    classes: Vec<&'a String>,
+    /// When each job present came to its station, by its number.
     arrivals: HashMap<u64, f64>,
     written: std::io::Result<()>,
 }
 
 impl Rows<'_, '_> {
-    fn write(&mut self, job: &Job, outcome: &str, served: f64, clock: Sum) {
+    fn write(&mut self, station: usize, job: &Job, outcome: &str, served: f64, clock: Sum) {
         let arrival = self.arrivals.remove(&job.number).unwrap_or(clock.value());
         if self.written.is_ok() {
             self.written = (self.sink)(&[
                 Field::Count(job.number),
                 Field::Text(self.classes[job.class]),
-                Field::Text(self.station),
+                Field::Text(self.stations[station]),
                 Field::Number(arrival),
                 Field::Number(clock.value()),
                 Field::Text(outcome),
@@ -49,20 +51,35 @@ impl Rows<'_, '_> {
     }
 }
 
-impl Observer for Rows<'_, '_> {
-    fn arrived(&mut self, job: &Job, admitted: bool, clock: Sum) {
+impl Witness for Rows<'_, '_> {
+    fn arrived(&mut self, station: usize, number: u64, job: &Job, admitted: bool, clock: Sum) {
         if admitted {
-            self.arrivals.insert(job.number, clock.value());
+            self.arrivals.insert(number, clock.value());
         } else {
-            self.write(job, "blocked", 0.0, clock);
+            self.write(station, &Job { number, ..*job }, "blocked", 0.0, clock);
         }
     }
 
-    fn departed(&mut self, departure: &Departure, clock: Sum) {
-        self.write(&departure.job, if departure.completed { "completed" } else { "reneged" }, departure.served, clock);
+    fn departed(&mut self, station: usize, number: u64, departure: &Departure, clock: Sum) {
+        let outcome = if departure.completed { "completed" } else { "reneged" };
+        self.write(station, &Job { number, ..departure.job }, outcome, departure.served, clock);
     }
 
     fn wants_pause(&self) -> bool {
         self.written.is_err()
+    }
+}
+
+impl Observer for Rows<'_, '_> {
+    fn arrived(&mut self, job: &Job, admitted: bool, clock: Sum) {
+        Witness::arrived(self, 0, job.number, job, admitted, clock);
+    }
+
+    fn departed(&mut self, departure: &Departure, clock: Sum) {
+        Witness::departed(self, 0, departure.job.number, departure, clock);
+    }
+
+    fn wants_pause(&self) -> bool {
+        Witness::wants_pause(self)
     }
 }

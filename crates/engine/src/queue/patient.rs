@@ -9,7 +9,7 @@ use fluxq_stats::{Observation, Tally};
 
 use super::discipline::Discipline;
 use super::job::{Departure, Job};
-use super::state::{Observer, State};
+use super::state::{Observer, Plan, State};
 use super::sum::Sum;
 use crate::streams::{Generator, uniform};
 use crate::{Halt, Streams};
@@ -33,7 +33,7 @@ struct Tail {
 
 impl<'a, D: Discipline> PatientJobs<'a, D> {
     /// `None` if no metric needs it.
-    pub(super) fn new(state: &State<'a, D>, metrics: &[Metric], tag_all: bool, streams: &Streams) -> Option<Self> {
+    pub(super) fn new(plan: &'a Plan, metrics: &[Metric], tag_all: bool, streams: &Streams) -> Option<Self> {
         let tail = |(row, metric): (usize, &Metric)| match metric.quantity {
             Quantity::PatientSojournTail(time) => {
                 Some(Tail { row, class: metric.scope.class, time, tally: Tally::default() })
@@ -43,7 +43,11 @@ impl<'a, D: Discipline> PatientJobs<'a, D> {
         let tails: Vec<Tail> = metrics.iter().enumerate().filter_map(tail).collect();
         (!tails.is_empty()).then(|| {
             let generator = (!tag_all).then(|| streams.generator("tags"));
-            Self { state: state.clone(), tagger: Tagger { generator, present: 0, tagged: Vec::new() }, tails }
+            Self {
+                state: State::new(plan, streams),
+                tagger: Tagger { generator, present: 0, tagged: Vec::new() },
+                tails,
+            }
         })
     }
 

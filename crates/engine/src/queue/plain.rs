@@ -7,6 +7,7 @@ use fluxq_model::queue::{Metric, Queue, Station};
 
 use super::books::Books;
 use super::discipline::Discipline;
+use super::growth::{Growth, Suspects};
 use super::patient::PatientJobs;
 use super::profile::{profile, typical_sojourn};
 use super::state::{Plan, State};
@@ -18,17 +19,20 @@ pub(super) struct Plain<'a, D> {
     metrics: &'a [Metric],
     blank_books: Books,
     profile: Profile,
+    suspects: Option<Suspects>,
     discipline: PhantomData<fn() -> D>,
 }
 
 impl<'a, D> Plain<'a, D> {
     pub(super) fn new(query: &'a Query<Queue, Metric>, name: &str, station: &Station) -> Self {
         let (queue, metrics) = (&query.system, &query.metrics[..]);
+        let profile = profile(queue, metrics);
         Self {
             plan: Plan::new(queue, name, station),
             metrics,
-            blank_books: Books::new(metrics, typical_sojourn(queue, station), queue.has_finite_horizon()),
-            profile: profile(queue, metrics, name, station),
+            blank_books: Books::new(metrics, typical_sojourn(queue), queue.has_finite_horizon()),
+            suspects: Suspects::of(queue, &profile),
+            profile,
             discipline: PhantomData,
         }
     }
@@ -42,8 +46,17 @@ impl<D: Discipline> Simulator for Plain<'_, D> {
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
         let state = State::<D>::new(&self.plan, streams);
         let tag_all = !self.profile.random || self.profile.horizon == Horizon::Finite;
-        let patient = PatientJobs::new(&state, self.metrics, tag_all, streams);
-        Box::new(Run { state, books: self.blank_books.clone(), patient, metrics: self.metrics, end: Sum::default() })
+        let patient = PatientJobs::new(&self.plan, self.metrics, tag_all, streams);
+        let (books, suspects) = (self.blank_books.clone(), self.suspects.as_ref());
+        Box::new(Run {
+            state,
+            books,
+            patient,
+            metrics: self.metrics,
+            suspects,
+            growth: Growth::default(),
+            end: Sum::default(),
+        })
     }
 }
 
@@ -53,19 +66,23 @@ struct Run<'a, D> {
     books: Books,
     patient: Option<PatientJobs<'a, D>>,
     metrics: &'a [Metric],
+    suspects: Option<&'a Suspects>,
+    growth: Growth,
     /// The spans so far.
     end: Sum,
 }
 
 impl<D: Discipline> Replication for Run<'_, D> {
     fn advance(&mut self, span: f64) -> Result<(), Halt> {
-        let end = if span.is_finite() {
-            self.end.add(span);
-            self.end.value()
-        } else {
-            span
-        };
-        self.state.run_to(end, &mut self.books)?;
+        let end = self.end.extend_by(span);
+        loop {
+            let count_at = self.growth.due_before(self.suspects, end);
+            self.state.run_to(count_at.unwrap_or(end), &mut self.books)?;
+            if count_at.is_none() {
+                break;
+            }
+            self.growth.count(self.suspects, |_| self.state.station.jobs())?;
+        }
         self.patient.as_mut().map_or(Ok(()), |patient| patient.run_to(end))
     }
 

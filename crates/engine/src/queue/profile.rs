@@ -2,10 +2,13 @@
 
 use fluxq_model::Distribution;
 use fluxq_model::chain::{leaving_rate, stationary_law};
-use fluxq_model::queue::{Arrivals, Class, Metric, Quantity, Queue, Speed, Station};
+use fluxq_model::queue::{Arrivals, Class, Metric, Patience, Quantity, Queue, Speed, Stage, Station};
 use fluxq_stats::Measure;
 
 use crate::{DrawnLaw, Horizon, Profile};
+
+/// Each station with its name and its mean speed.
+type Stations<'a> = [(&'a String, &'a Station, f64)];
 
 /// What one source of events adds to a profile.
 #[derive(Default)]
@@ -37,30 +40,40 @@ impl Activity {
         }
     }
 
-    fn add_class(&mut self, name: &str, class: &Class, station: &Station, speed: f64) {
-        let rate = class.rate();
-        self.event_rate += 2.0 * rate;
-        match class.arrivals.as_ref().unwrap_or(&Arrivals::Poisson(0.0)) {
-            Arrivals::Poisson(rate) => self.random |= *rate > 0.0,
-            Arrivals::Interarrival(gap) => {
+    /// `rate` is that at which the class's jobs enter.
+    fn add_class(&mut self, name: &str, class: &Class, rate: f64, stations: &Stations) {
+        match &class.arrivals {
+            Some(Arrivals::Poisson(rate)) => self.random |= *rate > 0.0,
+            Some(Arrivals::Interarrival(gap)) => {
                 self.draws(format!("classes.{name}.arrivals.interarrival"), gap, rate);
                 self.lasts(memory(gap));
             }
-            Arrivals::Times(_) => {}
-            Arrivals::Map(map) => {
+            Some(Arrivals::Times(_)) => {}
+            Some(Arrivals::Map(map)) => {
                 self.random = true;
                 self.add_chain(&map.generator());
             }
+            None => self.lasts(class.population.unwrap_or(0) as f64 / rate),
         }
-        self.draws(format!("classes.{name}.size"), class.size(), rate);
-        let mut stay = memory(class.size()) / speed;
+        let visits: f64 = class.stages().iter().map(|stage| stage.visits).sum();
+        self.event_rate += 2.0 * rate * visits;
+        if let Some(size) = class.kept_size() {
+            self.draws(format!("classes.{name}.size"), size, rate);
+        }
         if let Some(patience) = &class.patience {
-            self.draws(format!("classes.{name}.patience.time"), patience.time(), rate);
-            if patience.per_size() == 0.0 && class.quits_in_service(station.discipline) {
-                stay = stay.min(memory(patience.time()));
-            }
+            self.draws(format!("classes.{name}.patience.time"), patience.time(), rate * visits);
         }
-        self.lasts(stay);
+        for stage in class.stages() {
+            let (station_name, station, _) = stations[stage.station];
+            if stage.draws_anew {
+                self.draws(format!("classes.{name}.sizes.{station_name}"), &stage.size, rate * stage.visits);
+            }
+            let routes_at_random = stage.next.len() + usize::from(stage.leave > 0.0) > 1;
+            let balks_at_random = station.balking.iter().any(|chance| *chance > 0.0 && *chance < 1.0);
+            self.random |= rate > 0.0 && (routes_at_random || balks_at_random);
+            // A job that comes back again and again is remembered for all its visits.
+            self.lasts(stage.visits.max(1.0) * stay(class, stage, stations, memory));
+        }
     }
 
     fn add_speed(&mut self, name: &str, speed: &Speed) {
@@ -97,19 +110,74 @@ fn memory(law: &Distribution) -> f64 {
     }
 }
 
-pub(super) fn profile(queue: &Queue, metrics: &[Metric], name: &str, station: &Station) -> Profile {
-    let (mut activity, speed) = (Activity::default(), station.speed.mean());
-    queue.classes.iter().for_each(|(name, class)| activity.add_class(name, class, station, speed));
-    activity.add_speed(name, &station.speed);
-    activity.lasts(station.depth.unwrap_or(0.0) / speed);
-    let rate: f64 = queue.classes.values().map(|class| class.rate()).sum();
+/// How long a visit lasts if the job is served alone, where `time` sums up a law.
+fn stay(class: &Class, stage: &Stage, stations: &Stations, time: fn(&Distribution) -> f64) -> f64 {
+    let (_, station, speed) = stations[stage.station];
+    let cuts_short = |patience: &&Patience| patience.per_size() == 0.0 && class.quits_in_service(station.discipline);
+    let patience = class.patience.as_ref().filter(cuts_short).map_or(f64::INFINITY, |patience| time(patience.time()));
+    patience.min(time(&stage.size) / speed)
+}
+
+/// A finite stand-in for the mean.
+fn typical(law: &Distribution) -> f64 {
+    match *law {
+        Distribution::Pareto { minimum, .. } if law.mean().is_infinite() => minimum,
+        _ => law.mean(),
+    }
+}
+
+/// The rate at which a class's jobs enter. A closed class's is bounded by its round and by its slowest station.
+fn entry_rate(class: &Class, stations: &Stations) -> f64 {
+    let Some(population) = class.population else { return class.rate() };
+    let demands = class.stages().iter().map(|stage| (stage, stage.visits * stay(class, stage, stations, typical)));
+    let (round, slowest) = demands.fold((0.0, 0.0), |(round, slowest), (stage, demand)| {
+        (round + demand, f64::max(slowest, demand / stations[stage.station].1.server_count()))
+    });
+    let rate = (population as f64 / round).min(1.0 / slowest);
+    if rate.is_finite() { rate } else { population as f64 }
+}
+
+fn stations_of(queue: &Queue) -> Vec<(&String, &Station, f64)> {
+    queue.stations.iter().map(|(name, station)| (name, station, station.speed.mean())).collect()
+}
+
+/// The longest that a stable backlog may rise steadily from the start: while the first jobs cross the network, or
+/// until the first of them run out of patience.
+pub(super) fn longest_transient(queue: &Queue) -> f64 {
+    let stations = stations_of(queue);
+    let journey = |class: &Class| -> f64 {
+        let patience = |stage: &Stage| {
+            let of = |it: &Patience| memory(it.time()) + it.per_size() * memory(&stage.size).powf(it.power());
+            class.patience.as_ref().map_or(0.0, of)
+        };
+        class
+            .stages()
+            .iter()
+            .map(|stage| stage.visits * (stay(class, stage, &stations, memory) + patience(stage)))
+            .sum()
+    };
+    queue.classes.values().filter(|class| class.has_jobs()).map(journey).fold(0.0, f64::max)
+}
+
+pub(super) fn profile(queue: &Queue, metrics: &[Metric]) -> Profile {
+    let (mut activity, stations, mut rate) = (Activity::default(), stations_of(queue), 0.0);
+    for (name, class) in &queue.classes {
+        let entries = entry_rate(class, &stations);
+        activity.add_class(name, class, entries, &stations);
+        rate += entries;
+    }
+    for (name, station, speed) in &stations {
+        activity.add_speed(name, &station.speed);
+        activity.lasts(station.depth.unwrap_or(0.0) / speed);
+    }
     activity.lasts(1.0 / rate);
+    let room: f64 = queue.stations.values().map(|station| station.max_jobs.value()).sum();
     let Activity { event_rate, slowest_time, random, laws } = activity;
     let measure = |metric: &Metric| match metric.quantity {
-        Quantity::MeanJobs => Measure::Amount { scale: (rate * slowest_time).min(station.max_jobs.value()) },
+        Quantity::MeanJobs => Measure::Amount { scale: (rate * slowest_time).min(room) },
         Quantity::JobsPmf(_) | Quantity::Utilization | Quantity::PatientSojournTail(_) => Measure::Share,
         Quantity::WastedWork => Measure::Amount { scale: 1.0 },
-        Quantity::PermanentRate => Measure::Amount { scale: speed },
+        Quantity::PermanentRate => Measure::Amount { scale: stations[metric.scope.station.unwrap_or(0)].2 },
         Quantity::Throughput => Measure::Amount { scale: rate },
         Quantity::MeanSojourn | Quantity::MeanWait => Measure::Amount { scale: slowest_time },
         Quantity::SojournQuantile(order) => Measure::Quantile(order),
@@ -127,12 +195,12 @@ pub(super) fn profile(queue: &Queue, metrics: &[Metric], name: &str, station: &S
 }
 
 /// The unit of a histogram of sojourns. A recorder reaches much further above its unit than below, so this errs low.
-pub(super) fn typical_sojourn(queue: &Queue, station: &Station) -> f64 {
-    let speed = station.speed.mean();
-    let size = |class: &Class| match *class.size() {
+pub(super) fn typical_sojourn(queue: &Queue) -> f64 {
+    let stations = stations_of(queue);
+    let size = |stage: &Stage| match *stage.size {
         Distribution::Pareto { minimum, .. } => minimum,
-        _ => class.size().mean(),
+        _ => stage.size.mean(),
     };
-    let times = queue.classes.values().map(|class| size(class) / speed).filter(|time| *time > 0.0);
-    times.reduce(f64::min).unwrap_or(1.0) / 1024.0
+    let times = queue.classes.values().flat_map(Class::stages).map(|stage| size(stage) / stations[stage.station].2);
+    times.filter(|time| *time > 0.0).reduce(f64::min).unwrap_or(1.0) / 1024.0
 }

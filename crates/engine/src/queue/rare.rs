@@ -52,17 +52,18 @@ impl Rates {
         let (size_rate, quitting, quits_in_service) = rates_of(first)?;
         let alike = queue.classes.values().all(|class| rates_of(class) == rates_of(first));
         let by_count_alone = match station.discipline {
-            Discipline::Ps | Discipline::Fifo => true,
+            Discipline::Ps | Discipline::Fifo | Discipline::Delay | Discipline::Priority => true,
+            Discipline::LifoPreemptive | Discipline::PriorityPreemptive => quitting == 0.0 || quits_in_service,
             Discipline::Dps => station.permanent == 0 || queue.classes.values().all(|class| class.weight == 1.0),
             Discipline::Gps => queue.classes.len() == 1 || quitting == 0.0 || quits_in_service,
-            _ => false,
+            Discipline::TokenBucket | Discipline::Srpt => false,
         };
         (alike && by_count_alone).then_some(Self {
             arrival: queue.classes.values().map(|class| class.poisson_rate()).sum::<Option<f64>>()?,
             completion: size_rate * station.speed.constant()?,
             quitting,
             quits_in_service,
-            servers: station.servers as f64,
+            servers: station.server_count().min(MOST_JOBS as f64),
             permanent: station.permanent as f64,
             service_places: station.service_places(),
             room: station.room(),
@@ -80,6 +81,12 @@ impl Rates {
         let busy_servers = served * self.servers / (served + self.permanent).max(self.servers);
         busy_servers * self.completion + self.quitting * if self.quits_in_service { jobs } else { jobs - served }
     }
+}
+
+/// Whether the chain of the number of jobs shows all that the query's metrics count.
+pub(super) fn covers(query: &Query<Queue, Metric>) -> bool {
+    let by_class = |metric: &Metric| matches!(metric.quantity, Quantity::JobsPmf(_)) && metric.scope.class.is_some();
+    Rates::of(&query.system).is_some() && !query.metrics.iter().any(by_class)
 }
 
 pub(super) struct Cycles {

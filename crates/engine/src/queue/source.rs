@@ -2,30 +2,34 @@
 
 use std::sync::Arc;
 
+use fluxq_model::Distribution;
 use fluxq_model::chain::stationary_law;
 use fluxq_model::queue::{Arrivals, Class, MarkovArrivals};
 
 use super::draws::{Draws, NamedLaw};
+use super::impatience::Impatience;
 use super::job::Job;
 use crate::Streams;
 use crate::choice::Choice;
 use crate::sampler::Law;
-use crate::streams::{Generator, exponential, uniform};
+use crate::streams::{Generator, exponential, offspring, uniform};
+
+/// A gap of a Markovian arrival process is drawn anew by rejection, with at most so many tries.
+const REDRAWS: usize = 8;
 
 /// A class prepared for simulation.
 #[derive(Debug)]
 pub(super) struct SourcePlan {
     timing: TimingPlan,
     size: NamedLaw,
-    /// The time, the factor of the size, and the size's power.
-    patience: Option<(NamedLaw, f64, f64)>,
+    patience: Option<Impatience<NamedLaw>>,
 }
 
 #[derive(Debug)]
 enum TimingPlan {
     Renewal(NamedLaw),
     Listed(Arc<[f64]>),
-    Modulated(Phases),
+    Modulated(Arc<Phases>),
 }
 
 /// A Markovian arrival process with n phases.
@@ -64,87 +68,129 @@ impl Phases {
 }
 
 impl SourcePlan {
+    /// The jobs of a model with a single station.
     pub(super) fn new(name: &str, class: &Class) -> Self {
+        Self { patience: Impatience::of(name, class), ..Self::sized(name, class, class.size()) }
+    }
+
+    /// Jobs that enter a network, and bring only the size that stays with them.
+    pub(super) fn of_journeys(name: &str, class: &Class) -> Self {
+        Self::sized(name, class, class.kept_size().unwrap_or(&Distribution::Constant(0.0)))
+    }
+
+    fn sized(name: &str, class: &Class, size: &Distribution) -> Self {
         let stream = |key: &str| format!("classes.{name}.{key}");
         let renewal = |law| TimingPlan::Renewal(NamedLaw::of(law, stream("arrivals")));
-        let timing = match class.arrivals.as_ref().unwrap_or(&Arrivals::Poisson(0.0)) {
-            Arrivals::Poisson(0.0) => renewal(Law::Constant(f64::INFINITY)),
-            Arrivals::Poisson(rate) => renewal(Law::Exponential { mean: 1.0 / rate }),
-            Arrivals::Interarrival(gap) => renewal(Law::new(gap)),
-            Arrivals::Times(times) => TimingPlan::Listed(times.clone()),
-            Arrivals::Map(map) => TimingPlan::Modulated(Phases::new(map, stream("arrivals"))),
+        let timing = match &class.arrivals {
+            None | Some(Arrivals::Poisson(0.0)) => renewal(Law::Constant(f64::INFINITY)),
+            Some(Arrivals::Poisson(rate)) => renewal(Law::Exponential { mean: 1.0 / rate }),
+            Some(Arrivals::Interarrival(gap)) => renewal(Law::new(gap)),
+            Some(Arrivals::Times(times)) => TimingPlan::Listed(times.clone()),
+            Some(Arrivals::Map(map)) => TimingPlan::Modulated(Arc::new(Phases::new(map, stream("arrivals")))),
         };
-        let patience = class.patience.as_ref().map(|patience| {
-            (NamedLaw::new(patience.time(), stream("patience")), patience.per_size(), patience.power())
-        });
-        Self { timing, size: NamedLaw::new(class.size(), stream("size")), patience }
+        Self { timing, size: NamedLaw::new(size, stream("size")), patience: None }
     }
 
     /// The number of listed arrivals; 0 if they go on for ever.
     #[inline]
-    pub(super) fn listed(&self) -> usize {
-        if let TimingPlan::Listed(times) = &self.timing { times.len() } else { 0 }
+    pub(super) fn listed(&self) -> u64 {
+        match &self.timing {
+            TimingPlan::Listed(times) => times.len() as u64,
+            TimingPlan::Renewal(_) | TimingPlan::Modulated(_) => 0,
+        }
     }
 
-    pub(super) fn start(&self, streams: &Streams) -> Source<'_> {
+    pub(super) fn start(&self, streams: &Streams) -> Source {
         let timing = match &self.timing {
             TimingPlan::Renewal(gaps) => Timing::Renewal(gaps.start(streams)),
-            TimingPlan::Listed(times) => Timing::Listed(times.iter()),
+            TimingPlan::Listed(times) => Timing::Listed { times: times.clone(), next: 0 },
             TimingPlan::Modulated(phases) => {
                 let mut generator = streams.generator(&phases.stream);
-                Timing::Modulated { phases, phase: phases.first.pick(uniform(&mut generator)), generator }
+                let phase = phases.first.pick(uniform(&mut generator));
+                Timing::Modulated { phases: phases.clone(), began_in: phase, phase, generator }
             }
         };
-        let patience = self.patience.as_ref().map(|(time, per_size, power)| (time.start(streams), *per_size, *power));
-        Source { timing, size: self.size.start(streams), patience }
+        let patience = self.patience.as_ref().map(|patience| patience.start(streams));
+        Source { timing, gap: 0.0, sizes: self.size.start(streams), patience }
     }
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Source<'a> {
-    timing: Timing<'a>,
-    size: Draws<'a>,
-    patience: Option<(Draws<'a>, f64, f64)>,
+pub(super) struct Source {
+    timing: Timing,
+    /// The whole of the gap in progress.
+    gap: f64,
+    pub(super) sizes: Draws,
+    patience: Option<Impatience<Draws>>,
 }
 
 #[derive(Debug, Clone)]
-enum Timing<'a> {
-    Renewal(Draws<'a>),
-    Listed(std::slice::Iter<'a, f64>),
-    Modulated { phases: &'a Phases, phase: usize, generator: Generator },
+enum Timing {
+    Renewal(Draws),
+    Listed {
+        times: Arc<[f64]>,
+        next: usize,
+    },
+    /// The gap in progress leads from the phase `began_in` to `phase`.
+    Modulated {
+        phases: Arc<Phases>,
+        began_in: usize,
+        phase: usize,
+        generator: Generator,
+    },
 }
 
-impl Source<'_> {
+impl Source {
     /// The time of the arrival that follows one at `now`; infinite if there is none.
     #[inline(always)]
     pub(super) fn next_after(&mut self, now: f64, events: &mut u64) -> f64 {
-        match &mut self.timing {
-            Timing::Renewal(gaps) => now + gaps.draw(),
-            Timing::Listed(times) => times.next().copied().unwrap_or(f64::INFINITY),
-            Timing::Modulated { phases, phase, generator } => now + phases.draw_gap(phase, generator, events),
-        }
+        self.gap = match &mut self.timing {
+            Timing::Renewal(gaps) => gaps.draw(),
+            Timing::Listed { times, next } => {
+                *next += 1;
+                return times.get(*next - 1).copied().unwrap_or(f64::INFINITY);
+            }
+            Timing::Modulated { phases, began_in, phase, generator } => {
+                *began_in = *phase;
+                phases.draw_gap(phase, generator, events)
+            }
+        };
+        now + self.gap
     }
 
     /// Blocked jobs draw too, so that the points of a sweep see the same jobs.
     #[inline(always)]
     pub(super) fn draw_job(&mut self, number: u64, class: usize) -> Job {
-        let size = self.size.draw();
-        let patience = match &mut self.patience {
-            None => f64::INFINITY,
-            Some((time, 0.0, _)) => time.draw(),
-            Some((time, per_size, 1.0)) => time.draw() + *per_size * size,
-            Some((time, per_size, power)) => time.draw() + *per_size * size.powf(*power),
-        };
+        let size = self.sizes.draw();
+        let patience = self.patience.as_mut().map_or(f64::INFINITY, |patience| patience.draw(size));
         Job { number, class, size, patience }
     }
 
-    pub(super) fn reseed(&mut self, streams: &Streams) {
+    /// The phase after the last arrival.
+    pub(super) fn phase(&self) -> usize {
+        if let Timing::Modulated { began_in, .. } = self.timing { began_in } else { 0 }
+    }
+
+    /// Takes new streams, and gives a new value for the time `left` until the next arrival.
+    pub(super) fn diverge(&mut self, seeds: &mut Generator, left: f64) -> f64 {
+        self.sizes.reseed(seeds);
+        self.patience.iter_mut().for_each(|patience| patience.reseed(seeds));
+        let (old, elapsed) = (self.gap, self.gap - left);
         match &mut self.timing {
-            Timing::Renewal(gaps) => gaps.reseed(streams),
-            Timing::Listed(_) => {}
-            Timing::Modulated { phases, generator, .. } => *generator = streams.generator(&phases.stream),
+            Timing::Renewal(gaps) if left.is_finite() => {
+                gaps.reseed(seeds);
+                self.gap = gaps.redraw(old, elapsed);
+            }
+            Timing::Modulated { phases, began_in, phase, generator } => {
+                *generator = offspring(seeds);
+                let tries = (0..REDRAWS).map(|_| {
+                    let mut reached = *began_in;
+                    (phases.draw_gap(&mut reached, generator, &mut 0), reached)
+                });
+                (self.gap, *phase) = { tries }.find(|(gap, _)| *gap > elapsed).unwrap_or((old, *phase));
+            }
+            _ => return left,
         }
-        self.size.reseed(streams);
-        self.patience.iter_mut().for_each(|(time, ..)| time.reseed(streams));
+        (left + (self.gap - old)).max(0.0)
     }
 }

@@ -1,5 +1,7 @@
 //! A speed that fluctuates.
 
+use std::sync::Arc;
+
 use fluxq_model::chain::{leaving_rate, stationary_law};
 use fluxq_model::queue::Speed;
 
@@ -7,7 +9,7 @@ use super::draws::{Draws, NamedLaw};
 use crate::Streams;
 use crate::choice::Choice;
 use crate::sampler::Law;
-use crate::streams::{Generator, uniform};
+use crate::streams::{Generator, offspring, uniform};
 
 /// A speed as a semi-Markov process. A constant has one state, which lasts for ever.
 #[derive(Debug)]
@@ -55,30 +57,38 @@ impl SpeedPlan {
         Self { stream: key, first: Choice::new(first), states }
     }
 
-    pub(super) fn start(&self, streams: &Streams) -> SpeedProcess<'_> {
+    pub(super) fn start(self: &Arc<Self>, streams: &Streams) -> SpeedProcess {
         let mut generator = streams.generator(&self.stream);
         let state = self.first.pick(uniform(&mut generator));
         let durations = self.states.iter().map(|state| state.duration.start(streams)).collect();
-        SpeedProcess { plan: self, state, durations, generator }
+        SpeedProcess { speed: self.states[state].speed, plan: self.clone(), state, duration: 0.0, durations, generator }
     }
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct SpeedProcess<'a> {
-    plan: &'a SpeedPlan,
+pub(super) struct SpeedProcess {
+    plan: Arc<SpeedPlan>,
     state: usize,
-    durations: Vec<Draws<'a>>,
+    speed: f64,
+    /// Of the present state.
+    duration: f64,
+    durations: Vec<Draws>,
     generator: Generator,
 }
 
-impl SpeedProcess<'_> {
+impl SpeedProcess {
     pub(super) fn speed(&self) -> f64 {
-        self.plan.states[self.state].speed
+        self.speed
+    }
+
+    pub(super) fn state(&self) -> usize {
+        self.state
     }
 
     /// How long the state just entered lasts.
     pub(super) fn draw_duration(&mut self) -> f64 {
-        self.durations[self.state].draw()
+        self.duration = self.durations[self.state].draw();
+        self.duration
     }
 
     pub(super) fn switch(&mut self) {
@@ -86,10 +96,18 @@ impl SpeedProcess<'_> {
             Some(next) => next.pick(uniform(&mut self.generator)),
             None => (self.state + 1) % self.plan.states.len(),
         };
+        self.speed = self.plan.states[self.state].speed;
     }
 
-    pub(super) fn reseed(&mut self, streams: &Streams) {
-        self.generator = streams.generator(&self.plan.stream);
-        self.durations.iter_mut().for_each(|durations| durations.reseed(streams));
+    /// Takes new streams, and gives a new value for the time `left` in the present state.
+    pub(super) fn diverge(&mut self, seeds: &mut Generator, left: f64) -> f64 {
+        if left.is_infinite() {
+            return left;
+        }
+        self.generator = offspring(seeds);
+        self.durations.iter_mut().for_each(|durations| durations.reseed(seeds));
+        let old = self.duration;
+        self.duration = self.durations[self.state].redraw(old, old - left);
+        left + (self.duration - old)
     }
 }

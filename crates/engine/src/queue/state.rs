@@ -1,31 +1,32 @@
 //! The event loop of one station.
 
+use std::sync::Arc;
+
 use fluxq_model::queue::{self as model, Queue};
 
 use super::arrivals::Arrivals;
 use super::discipline::Discipline;
+use super::finish::{Awaited, never_ends};
 use super::job::{Departure, Job};
 use super::source::SourcePlan;
-use super::station::{Station, StationPlan};
+use super::station::Station;
+use super::station_plan::StationPlan;
 use super::sum::Sum;
-use super::{MOST_JOBS, TIE};
+use super::{MOST_JOBS, TIE, TYPED, too_many_jobs};
 use crate::{Halt, Streams};
-
-/// How far two times that were typed as equal decimals may be apart, as a share of either.
-const TYPED: f64 = 2.0 * f64::EPSILON;
 
 /// A one-station model prepared for simulation.
 #[derive(Debug)]
 pub(super) struct Plan {
     name: String,
-    station: StationPlan,
+    station: Arc<StationPlan>,
     sources: Vec<SourcePlan>,
 }
 
 impl Plan {
     pub(super) fn new(queue: &Queue, name: &str, station: &model::Station) -> Self {
         let sources = queue.classes.iter().map(|(name, class)| SourcePlan::new(name, class)).collect();
-        Self { name: name.to_owned(), station: StationPlan::new(queue, name, station), sources }
+        Self { name: name.to_owned(), station: Arc::new(StationPlan::new(queue, 0, name, station)), sources }
     }
 }
 
@@ -45,19 +46,17 @@ pub(super) trait Observer {
 #[derive(Debug, Clone)]
 pub(super) struct State<'a, D> {
     plan: &'a Plan,
-    pub(super) station: Station<'a, D>,
-    arrivals: Arrivals<'a>,
+    pub(super) station: Station<D>,
+    arrivals: Arrivals,
     pub(super) clock: Sum,
     pub(super) events: u64,
     /// The rounding in the listed times so far.
     typed_blur: f64,
-    /// The listed jobs that have yet to leave.
-    awaited: usize,
+    awaited: Awaited,
 }
 
 impl<'a, D: Discipline> State<'a, D> {
     pub(super) fn new(plan: &'a Plan, streams: &Streams) -> Self {
-        let awaited = plan.sources.iter().map(SourcePlan::listed).sum();
         Self {
             plan,
             station: Station::new(&plan.station, streams),
@@ -65,7 +64,7 @@ impl<'a, D: Discipline> State<'a, D> {
             clock: Sum::default(),
             events: 0,
             typed_blur: 0.0,
-            awaited,
+            awaited: Awaited::new(&plan.sources),
         }
     }
 
@@ -74,7 +73,7 @@ impl<'a, D: Discipline> State<'a, D> {
     pub(super) fn run_to(&mut self, end: f64, observer: &mut (impl Observer + ?Sized)) -> Result<(), Halt> {
         let (last, to_the_finish) = (end * (1.0 - TYPED), end.is_infinite());
         loop {
-            if to_the_finish && self.awaited == 0 {
+            if to_the_finish && self.awaited.all_left(self.events)? {
                 self.arrivals.close();
                 if self.station.jobs() == 0 {
                     return Ok(());
@@ -137,7 +136,7 @@ impl<'a, D: Discipline> State<'a, D> {
             blur,
             #[inline(always)]
             |departure| {
-                count_out(&mut self.awaited, self.plan, &departure.job);
+                self.awaited.count_out(&self.plan.sources, departure.job.class);
                 observer.departed(&departure, self.clock);
             },
         );
@@ -150,7 +149,7 @@ impl<'a, D: Discipline> State<'a, D> {
             |job| {
                 let admitted = self.station.admit(job);
                 if !admitted {
-                    count_out(&mut self.awaited, self.plan, &job);
+                    self.awaited.count_out(&self.plan.sources, job.class);
                 }
                 observer.arrived(&job, admitted, self.clock);
             },
@@ -162,7 +161,7 @@ impl<'a, D: Discipline> State<'a, D> {
     #[cold]
     fn stop_at(&mut self, end: f64, first: f64) -> Result<(), Halt> {
         if end.is_infinite() {
-            return Err(Halt::Refused("a job is too large ever to finish; bound its `size`, or set `length`".into()));
+            return Err(never_ends());
         }
         self.elapse(Sum::of(end).since(self.clock).min(first).max(0.0));
         Ok(())
@@ -170,57 +169,6 @@ impl<'a, D: Discipline> State<'a, D> {
 
     #[cold]
     fn overflow(&self) -> Halt {
-        Halt::Refused(format!(
-            "more than {MOST_JOBS} jobs are at `{}`, which is the limit, and the model may be unstable; lower the \
-             load, shorten `patience`, or set `max_jobs`",
-            self.plan.name
-        ))
-    }
-
-    /// Takes all further random numbers from `streams`. What is drawn already, such as the next arrival's time, stays.
-    #[cfg_attr(not(test), expect(dead_code, reason = "for estimators that split a run"))]
-    pub(super) fn reseed(&mut self, streams: &Streams) {
-        self.station.reseed(streams);
-        self.arrivals.reseed(streams);
-    }
-}
-
-#[inline(always)]
-fn count_out(awaited: &mut usize, plan: &Plan, job: &Job) {
-    if *awaited > 0 && plan.sources[job.class].listed() > 0 {
-        *awaited -= 1;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use fluxq_model::Model;
-
-    use super::super::discipline::Sharing;
-    use super::*;
-
-    impl Observer for Vec<f64> {
-        fn arrived(&mut self, _: &Job, _: bool, _: Sum) {}
-
-        fn departed(&mut self, departure: &Departure, _: Sum) {
-            self.push(departure.sojourn);
-        }
-    }
-
-    #[test]
-    fn a_copy_has_the_same_future_until_it_is_reseeded() {
-        let text = "[model.queue]\nstations.link.discipline = 'ps'\nclasses.a = { arrivals.poisson = 0.9, size = 1 }";
-        let Model::Queue(query) = Model::parse(text).unwrap() else { unreachable!() };
-        let plan = Plan::new(&query.system, "link", &query.system.stations["link"]);
-        let mut state = State::<Sharing<false>>::new(&plan, &Streams::from_seed(1));
-        state.run_to(50.0, &mut Vec::new()).unwrap();
-        let future = |seed: Option<u64>| {
-            let (mut copy, mut sojourns) = (state.clone(), Vec::new());
-            seed.iter().for_each(|seed| copy.reseed(&Streams::from_seed(*seed)));
-            copy.run_to(100.0, &mut sojourns).unwrap();
-            sojourns
-        };
-        assert!(future(None) == future(None) && future(Some(2)) == future(Some(2)));
-        assert!(future(None) != future(Some(2)) && future(Some(2)) != future(Some(3)));
+        too_many_jobs(&format!("at `{}`", self.plan.name))
     }
 }

@@ -6,58 +6,18 @@
 
 use std::sync::Arc;
 
-use fluxq_model::queue::{self as model, Queue};
-
 use super::agenda::Agenda;
 use super::discipline::Discipline;
 use super::job::{Departure, Job, Ticket, Visit, Visits};
-use super::speed::{SpeedPlan, SpeedProcess};
+use super::speed::SpeedProcess;
+use super::station_plan::StationPlan;
 use super::sum::Sum;
 use super::{REBASE_STEPS, TIE};
 use crate::Streams;
-
-/// A station prepared for simulation. Lists are by class.
-#[derive(Debug)]
-pub(super) struct StationPlan {
-    pub(super) servers: f64,
-    pub(super) permanent: f64,
-    pub(super) service_places: f64,
-    pub(super) lines: usize,
-    pub(super) depth: f64,
-    pub(super) weights: Arc<[f64]>,
-    room: usize,
-    quits_in_service: Vec<bool>,
-    speed: SpeedPlan,
-    /// Whether there are deadlines or changes of speed.
-    timed: bool,
-}
-
-impl StationPlan {
-    pub(super) fn new(queue: &Queue, name: &str, station: &model::Station) -> Self {
-        let classes = || queue.classes.values();
-        Self {
-            servers: station.servers as f64,
-            permanent: station.permanent as f64,
-            service_places: station.service_places(),
-            lines: if station.discipline == model::Discipline::Gps { queue.classes.len() } else { 1 },
-            depth: station.depth.unwrap_or(0.0),
-            weights: classes().map(|class| class.weight).collect(),
-            room: station.room() as usize,
-            quits_in_service: classes().map(|class| class.quits_in_service(station.discipline)).collect(),
-            speed: SpeedPlan::new(&station.speed, format!("stations.{name}.speed")),
-            timed: classes().any(|class| class.patience.is_some())
-                || !matches!(station.speed, model::Speed::Constant(_)),
-        }
-    }
-
-    fn may_quit(&self, visits: &Visits, ticket: Ticket) -> bool {
-        let Visit { job, started, .. } = &visits[ticket];
-        visits.holds(ticket) && job.patience.is_finite() && (!started || self.quits_in_service[job.class])
-    }
-}
+use crate::streams::{Generator, offspring, uniform};
 
 /// What a station could do and did over a stretch of time, beside its work on jobs that come and go.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Usage {
     /// The work that the servers could have done.
     pub(super) capacity: f64,
@@ -71,18 +31,20 @@ pub(super) struct Usage {
 /// A job that is still at the station.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Resident {
+    pub(super) number: u64,
     pub(super) class: usize,
     pub(super) age: f64,
     pub(super) served: f64,
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Station<'a, D> {
-    plan: &'a StationPlan,
+pub(super) struct Station<D> {
+    plan: Arc<StationPlan>,
     discipline: D,
     visits: Visits,
     deadlines: Agenda<Ticket>,
-    speed: SpeedProcess<'a>,
+    speed: SpeedProcess,
+    balking: Option<Generator>,
     now: f64,
     /// Rates have not changed since this time.
     settled_at: f64,
@@ -99,12 +61,13 @@ pub(super) struct Station<'a, D> {
     advance_before: f64,
 }
 
-impl<'a, D: Discipline> Station<'a, D> {
-    pub(super) fn new(plan: &'a StationPlan, streams: &Streams) -> Self {
+impl<D: Discipline> Station<D> {
+    pub(super) fn new(plan: &Arc<StationPlan>, streams: &Streams) -> Self {
         let (mut speed, mut discipline) = (plan.speed.start(streams), D::new(plan));
         discipline.set_speed(speed.speed());
         let mut station = Self {
-            plan,
+            plan: plan.clone(),
+            balking: plan.balking_stream.as_ref().map(|stream| streams.generator(stream)),
             discipline,
             visits: Visits::default(),
             deadlines: Agenda::new(),
@@ -212,11 +175,11 @@ impl<'a, D: Discipline> Station<'a, D> {
         self.steps_to_rebase -= 1;
     }
 
-    /// Takes a job in, unless the station is full.
+    /// Takes a job in, unless the station is full or the job balks.
     #[inline(always)]
     pub(super) fn admit(&mut self, job: Job) -> bool {
         self.steps_to_rebase -= 1;
-        if self.jobs() >= self.plan.room {
+        if self.jobs() >= self.plan.sure_room && self.turns_away() {
             return false;
         }
         if self.jobs() == 0 {
@@ -228,6 +191,12 @@ impl<'a, D: Discipline> Station<'a, D> {
             self.deadlines.add(self.now + job.patience, ticket);
         }
         true
+    }
+
+    #[inline(never)]
+    fn turns_away(&mut self) -> bool {
+        let chance = self.plan.refusal_chance(self.jobs());
+        self.balking.as_mut().map_or(chance == 1.0, |generator| uniform(generator) < chance)
     }
 
     /// Ends an instant: service starts, and the next event is found.
@@ -269,7 +238,7 @@ impl<'a, D: Discipline> Station<'a, D> {
         let (permanent_each, advance) =
             (std::mem::take(&mut self.permanent_work).value(), self.discipline.advance_given());
         Usage {
-            capacity: std::mem::take(&mut self.supplied).value() * self.plan.servers,
+            capacity: std::mem::take(&mut self.supplied).value() * self.plan.counted_servers,
             permanent_each,
             permanent_all: permanent_each * self.plan.permanent,
             advanced: advance - std::mem::replace(&mut self.advance_before, advance),
@@ -278,6 +247,7 @@ impl<'a, D: Discipline> Station<'a, D> {
 
     pub(super) fn residents(&self) -> impl Iterator<Item = Resident> {
         self.visits.iter().map(|visit| Resident {
+            number: visit.job.number,
             class: visit.job.class,
             age: self.now - visit.arrived,
             served: self.discipline.served(visit),
@@ -295,7 +265,18 @@ impl<'a, D: Discipline> Station<'a, D> {
         [self.jobs() as f64, self.discipline.advance_given(), self.speed.speed()]
     }
 
-    pub(super) fn reseed(&mut self, streams: &Streams) {
-        self.speed.reseed(streams);
+    pub(super) fn speed_state(&self) -> usize {
+        self.speed.state()
+    }
+
+    /// Takes new streams, and a new size for each job from `redraw`, which is told the work done on it. O(n log n).
+    /// [`Station::settle`] must follow.
+    pub(super) fn diverge(&mut self, seeds: &mut Generator, mut redraw: impl FnMut(&Job, f64) -> f64) {
+        self.balking.iter_mut().for_each(|generator| *generator = offspring(seeds));
+        self.switch_at = self.now + self.speed.diverge(seeds, self.switch_at - self.now);
+        for visit in self.visits.iter_mut() {
+            visit.job.size = redraw(&visit.job, self.discipline.served(visit));
+        }
+        self.discipline.resize(&self.visits);
     }
 }

@@ -25,6 +25,15 @@ impl Sum {
         self.rounded + self.error
     }
 
+    /// Adds a span to the end of a run, and gives the new end. An infinite span has none to add to.
+    pub(super) fn extend_by(&mut self, span: f64) -> f64 {
+        if span.is_infinite() {
+            return span;
+        }
+        self.add(span);
+        self.value()
+    }
+
     /// What was added after `earlier`, however large both have grown.
     #[inline(always)]
     pub(super) fn since(self, earlier: Self) -> f64 {

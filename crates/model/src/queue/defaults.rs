@@ -37,7 +37,8 @@ pub(super) fn metrics(queue: &Queue) -> Vec<String> {
         }
     }
     if single.is_none() {
-        for (name, station) in busiest(queue) {
+        let named: Vec<_> = queue.stations.iter().collect();
+        for (name, station) in busiest(queue).into_iter().map(|place| named[place]) {
             metrics.extend(station.server_count().is_finite().then(|| format!("utilization[{name}]")));
             metrics.push(format!("mean_jobs[{name}]"));
         }
@@ -46,10 +47,9 @@ pub(super) fn metrics(queue: &Queue) -> Vec<String> {
 }
 
 /// The visited stations with the most load for their capacity, in the order of names.
-fn busiest(queue: &Queue) -> impl Iterator<Item = (&String, &Station)> {
-    let stations: Vec<_> = queue.stations.iter().collect();
-    let capacities: Vec<f64> = stations.iter().map(|(_, at)| at.server_count() * at.speed.mean()).collect();
-    let mut shares = vec![None; stations.len()];
+pub(super) fn busiest(queue: &Queue) -> Vec<usize> {
+    let capacities: Vec<f64> = queue.stations.values().map(Station::capacity).collect();
+    let mut shares = vec![None; capacities.len()];
     for class in queue.classes.values().filter(|class| class.has_jobs()) {
         let demands = || {
             let stages = class.stages().iter();
@@ -64,5 +64,5 @@ fn busiest(queue: &Queue) -> impl Iterator<Item = (&String, &Station)> {
     ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
     ranked.truncate(STATIONS);
     ranked.sort_by_key(|(place, _)| *place);
-    ranked.into_iter().map(move |(place, _)| stations[place])
+    ranked.into_iter().map(|(place, _)| place).collect()
 }

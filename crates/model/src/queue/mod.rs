@@ -35,6 +35,10 @@ use crate::system::System;
 
 /// The most stations, and the most classes.
 const NAMES: usize = 10_000;
+/// The most stations times classes: a simulation keeps something for each pair.
+const PAIRS: usize = 4_000_000;
+/// The most jobs of all closed classes together.
+const CLOSED_JOBS: u64 = 2_000_000;
 /// The largest weight over the smallest. Beyond it a heavy job's service would drown in the rounding of virtual time.
 const WEIGHT_RATIO: f64 = 1e6;
 
@@ -66,8 +70,21 @@ impl Queue {
         loads
     }
 
+    /// The few visited stations with the most load for their capacity, by their places.
+    pub fn busiest_stations(&self) -> Vec<usize> {
+        defaults::busiest(self)
+    }
+
+    /// The stations whose stability the traffic equations leave open, by their places. Only a run can tell.
+    pub fn doubtful_stations(&self) -> Vec<usize> {
+        stability::doubtful(self)
+    }
+
     /// A closed class's job that is blocked starts again, so its first station must always have room for it.
     fn check_closed_classes(&self) -> Result<(), Problem> {
+        let jobs: u64 = self.classes.values().filter_map(|class| class.population).sum();
+        let cause = || format!("the closed classes have {jobs} jobs together, and the limit is {CLOSED_JOBS}");
+        require(jobs <= CLOSED_JOBS, "classes", cause, "make so large a class open")?;
         let (mut crowds, stations): (_, Vec<_>) = (vec![0.0; self.stations.len()], self.stations.iter().collect());
         for class in self.classes.values().filter(|class| class.has_jobs()) {
             let visited: BTreeSet<usize> = class.stages().iter().map(|stage| stage.station).collect();
@@ -109,6 +126,9 @@ impl Queue {
     fn check_names(&self) -> Result<(), Problem> {
         check_names("stations", &self.stations)?;
         check_names("classes", &self.classes)?;
+        let pairs = self.stations.len() * self.classes.len();
+        let cause = || format!("stations times classes is {pairs}, and the limit is {PAIRS}");
+        require(pairs <= PAIRS, "classes", cause, "merge similar classes, with `routing` for their different ways")?;
         match self.classes.keys().find(|name| self.stations.contains_key(*name)) {
             Some(name) => {
                 let cause = format!("a class and a station are both called `{name}`");

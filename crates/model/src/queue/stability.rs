@@ -1,5 +1,7 @@
 //! Whether the jobs present settle to a steady state.
 
+use std::collections::BTreeSet;
+
 use super::class::at_size;
 use super::{Class, Discipline, Queue, Stage, Station, itinerary};
 use crate::check::{same_rate, shown};
@@ -25,7 +27,7 @@ pub(super) fn check(queue: &Queue) -> Result<(), Problem> {
     }
     let overloads =
         stations.iter().zip(sure_loads(queue)).filter(|((_, station), _)| station.most_jobs().is_infinite());
-    let worst = (overloads.map(|(&(name, station), load)| (name, station, load, capacity(station))))
+    let worst = (overloads.map(|(&(name, station), load)| (name, station, load, station.capacity())))
         .filter(|&(_, _, load, capacity)| !fits(load, capacity))
         .reduce(|worst, other| if other.2 / other.3 > worst.2 / worst.3 { other } else { worst });
     let Some((name, station, load, capacity)) = worst else { return Ok(()) };
@@ -50,7 +52,7 @@ fn check_way_out(class: &Class, stations: &[(&String, &Station)]) -> Result<(), 
         None => Problem::new(
             format!(
                 "unstable: a job that reaches `{name}` never leaves, so the load is infinite against a capacity of {}",
-                shown(capacity(station))
+                shown(station.capacity())
             ),
             "let the chances from some station sum to less than 1, or use `population` for a closed class",
         ),
@@ -62,7 +64,7 @@ fn check_size(class: &Class, stage: &Stage, (name, station): (&String, &Station)
     if stage.size.mean().is_finite() || quits_in_finite_mean_time(class, &stage.size, station) {
         return Ok(());
     }
-    let capacity = shown(capacity(station));
+    let capacity = shown(station.capacity());
     let cause = format!(
         "unstable: the size has an infinite mean, so the load at `{name}` is infinite against a capacity of {capacity}"
     );
@@ -101,7 +103,7 @@ pub(super) fn warnings(queue: &Queue) -> Vec<String> {
     };
     let mut classes: Vec<_> = queue.classes.iter().map(|(name, class)| (name, class, class.load())).collect();
     classes.sort_by(|a, b| (a.2 / a.1.weight).total_cmp(&(b.2 / b.1.weight)));
-    let (mut left, mut weights) = (capacity(station), classes.iter().map(|entry| entry.1.weight).sum::<f64>());
+    let (mut left, mut weights) = (station.capacity(), classes.iter().map(|entry| entry.1.weight).sum::<f64>());
     let mut warnings = Vec::new();
     for (name, class, load) in classes {
         let share = left * class.weight / weights;
@@ -117,16 +119,48 @@ pub(super) fn warnings(queue: &Queue) -> Vec<String> {
     warnings
 }
 
-fn fits(load: f64, capacity: f64) -> bool {
-    load < capacity && !same_rate(load, capacity)
+/// The stations where a backlog may grow without bound although [`check`] has found no overload.
+pub(super) fn doubtful(queue: &Queue) -> Vec<usize> {
+    use Discipline::{Delay, Dps, Fifo, Ps, TokenBucket};
+    let stations: Vec<&Station> = queue.stations.values().collect();
+    let unbounded = |station: &Station| station.most_jobs().is_infinite() && station.discipline != Delay;
+    let offered = || stations.iter().zip(queue.offered_loads()).filter(|(station, _)| unbounded(station));
+    let is_open = queue.classes.values().all(|class| class.population.is_none());
+    let settled = queue.has_finite_horizon()
+        || queue.only_station().is_some_and(|(_, only)| matches!(only.discipline, Ps | Dps | Fifo | TokenBucket))
+        || (is_open && offered().all(|(station, load)| fits(load, station.capacity())) && is_orderly(queue));
+    let mut doubtful = BTreeSet::new();
+    for class in queue.classes.values().filter(|class| !settled && class.rate() > 0.0) {
+        let stays = |station: &Station| !class.patience.as_ref().is_some_and(|patience| patience.bites_at(station));
+        let places = class.stages().iter().map(|stage| stage.station);
+        doubtful.extend(places.filter(|&place| unbounded(stations[place]) && stays(stations[place])));
+    }
+    doubtful.into_iter().collect()
 }
 
-/// The work done in unit time on a long backlog. With limited sharing, permanent jobs keep their part.
-fn capacity(station: &Station) -> f64 {
-    let servers = station.server_count();
-    let busy =
-        station.max_sharing.finite().map_or(servers, |most| station.service_places() * (servers / most).min(1.0));
-    busy * station.speed.mean()
+/// Whether loads below the capacities are enough for stability: where every station shares equally (Kelly), or where
+/// no job can come back to a station by way of any classes.
+fn is_orderly(queue: &Queue) -> bool {
+    let shares = |at: &Station| matches!(at.discipline, Discipline::Ps | Discipline::Delay) && at.never_queues();
+    let (mut feeds, mut feeders) = (vec![Vec::new(); queue.stations.len()], vec![0; queue.stations.len()]);
+    for stages in queue.classes.values().map(Class::stages) {
+        for (stage, (next, _)) in stages.iter().flat_map(|stage| stage.next.iter().map(move |next| (stage, next))) {
+            feeds[stage.station].push(stages[*next].station);
+            feeders[stages[*next].station] += 1;
+        }
+    }
+    let mut unfed: Vec<usize> = (0..feeds.len()).filter(|&station| feeders[station] == 0).collect();
+    while let Some(station) = unfed.pop() {
+        for &next in &feeds[station] {
+            feeders[next] -= 1;
+            unfed.extend((feeders[next] == 0).then_some(next));
+        }
+    }
+    queue.stations.values().all(shares) || feeders.iter().all(|count| *count == 0)
+}
+
+fn fits(load: f64, capacity: f64) -> bool {
+    load < capacity && !same_rate(load, capacity)
 }
 
 fn quits_in_finite_mean_time(class: &Class, size: &Distribution, station: &Station) -> bool {

@@ -126,6 +126,13 @@ impl Station {
         if self.discipline == Discipline::Delay { self.max_jobs.value() } else { self.servers as f64 }
     }
 
+    /// The work done in unit time on a long backlog. With limited sharing, permanent jobs keep their part.
+    pub fn capacity(&self) -> f64 {
+        let servers = self.server_count();
+        let busy = self.max_sharing.finite().map_or(servers, |most| self.service_places() * (servers / most).min(1.0));
+        busy * self.speed.mean()
+    }
+
     /// The chance that an arrival balks when it finds room, and this many jobs that are not permanent.
     pub fn balking_at(&self, jobs: usize) -> f64 {
         self.balking.get(jobs).or(self.balking.last()).copied().unwrap_or(0.0)

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::{Discipline, STALLED};
 use crate::queue::job::{Ticket, Visit, Visits};
-use crate::queue::station::StationPlan;
+use crate::queue::station_plan::StationPlan;
 use crate::queue::sum::Sum;
 
 #[derive(Debug, Clone)]
@@ -95,6 +95,10 @@ impl Discipline for TokenBucket {
     fn rebase(&mut self, visits: &mut Visits) -> f64 {
         self.waiting.retain(|ticket| visits.holds(*ticket));
         0.0
+    }
+
+    fn resize(&mut self, visits: &Visits) {
+        self.find_first(visits);
     }
 
     fn advance_given(&self) -> f64 {

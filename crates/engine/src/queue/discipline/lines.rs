@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use super::{Discipline, Sharing};
 use crate::queue::job::{Ticket, Visit, Visits};
-use crate::queue::station::StationPlan;
+use crate::queue::station_plan::StationPlan;
 
 #[derive(Debug, Clone)]
 pub(in crate::queue) struct Lines {
@@ -105,5 +105,9 @@ impl Discipline for Lines {
             self.lines.iter_mut().for_each(|line| line.waiting.retain(|ticket| visits.holds(*ticket)));
         }
         self.sharing.rebase(visits)
+    }
+
+    fn resize(&mut self, visits: &Visits) {
+        self.sharing.resize(visits);
     }
 }

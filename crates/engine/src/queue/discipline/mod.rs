@@ -1,21 +1,27 @@
 //! How a station divides its service. Limits, patience, the speed and the clock are the station's business.
 
+mod any;
 mod bucket;
 mod lines;
+mod ranked;
 mod sharing;
 
+pub(super) use any::{Any, Mechanism};
 pub(super) use bucket::TokenBucket;
 pub(super) use lines::Lines;
+pub(super) use ranked::Ranked;
 pub(super) use sharing::Sharing;
 
 use super::job::{Ticket, Visit, Visits};
-use super::station::StationPlan;
+use super::station_plan::StationPlan;
 
 /// The time for a unit of work at speed 0. It is finite so that no work still takes no time.
 const STALLED: f64 = 1e200;
+/// The rounding of virtual time in one step, with a margin.
+const VIRTUAL_BLUR: f64 = 16.0 * f64::EPSILON;
 
 /// At each instant a station calls `serve`, then `complete`, `withdraw` and `join` as often as needed, then `settle`.
-/// Rates change only in `settle`. No call but `rebase` may cost more than O(log n), amortised.
+/// Rates change only in `settle`. No call but `rebase` and `resize` may cost more than O(log n), amortised.
 pub(super) trait Discipline: Clone + Send {
     fn new(plan: &StationPlan) -> Self;
 
@@ -47,6 +53,9 @@ pub(super) trait Discipline: Clone + Send {
     /// Brings the discipline's own clocks back to 0 and drops void tickets, in O(n). Returns the work that a permanent
     /// job has received since the last call.
     fn rebase(&mut self, visits: &mut Visits) -> f64;
+
+    /// Takes note that the sizes of jobs have changed, where their order of service does not depend on them. O(n log n).
+    fn resize(&mut self, visits: &Visits);
 
     /// Work that jobs have been given ahead of the capacity: the tokens missing from a bucket.
     fn advance_given(&self) -> f64 {

@@ -3,14 +3,11 @@
 
 use std::sync::Arc;
 
-use super::{Discipline, STALLED};
+use super::{Discipline, STALLED, VIRTUAL_BLUR};
 use crate::queue::agenda::Agenda;
 use crate::queue::job::{Ticket, Visit, Visits};
-use crate::queue::station::StationPlan;
+use crate::queue::station_plan::StationPlan;
 use crate::queue::sum::Sum;
-
-/// The rounding of virtual time in one step, with a margin.
-const VIRTUAL_BLUR: f64 = 16.0 * f64::EPSILON;
 
 /// Serves every job at once. A visit's mark is the virtual time at its start.
 #[derive(Debug, Clone)]
@@ -137,5 +134,14 @@ impl<const WEIGHTED: bool> Discipline for Sharing<WEIGHTED> {
         self.void = 0;
         visits.iter_mut().for_each(|visit| visit.mark -= origin);
         origin
+    }
+
+    fn resize(&mut self, visits: &Visits) {
+        self.finishes.clear();
+        self.void = 0;
+        for ticket in visits.tickets().filter(|ticket| visits[*ticket].started) {
+            let visit = &visits[ticket];
+            self.finishes.add((visit.mark + visit.job.size / self.weight_of(visit)).max(0.0), ticket);
+        }
     }
 }

@@ -1,0 +1,246 @@
+//! Rare blocking and rare numbers of jobs, by splitting. A single station runs as a network of one.
+//!
+//! A state's height is its number of jobs where the metric looks. Its push tells apart what else makes that number
+//! likely to rise: the service that the jobs there have had without finishing, the phases of arrivals and speeds, and
+//! the jobs elsewhere.
+
+use std::sync::Arc;
+
+use fluxq_model::Query;
+use fluxq_model::queue::{Arrivals, Metric, Quantity, Queue, Scope, Speed, Station};
+use fluxq_stats::Tally;
+
+use super::{Network, Plan, Witness};
+use crate::queue::job::{Departure, Job};
+use crate::queue::profile::profile;
+use crate::queue::sum::Sum;
+use crate::splitting::{self, PUSHES, Particle, TARGET_HEIGHT};
+use crate::streams::Generator;
+use crate::{Halt, Simulator, Streams};
+
+/// Every split copies all stations and classes.
+const MOST_PARTS: usize = 64;
+/// A smaller chance of balking is a rare event of its own, which the number of jobs does not lead to.
+const LEAST_BALKING: f64 = 1e-3;
+const SERVICE_CLASSES: usize = 6;
+const MOST_ENVIRONMENTS: usize = 4;
+
+/// What a copy measures, and how its state is summed up.
+#[derive(Debug)]
+struct Aim {
+    plan: Arc<Plan>,
+    scope: Scope,
+    /// The number of jobs whose share of time is wanted. Without it, the share of jobs that are blocked.
+    level: Option<u64>,
+    /// The stations in question, each with the number of jobs that has the target height.
+    crowded: Vec<(usize, f64)>,
+    /// By station: the mean size, unless sizes there have no memory.
+    mean_sizes: Vec<Option<f64>>,
+    /// The classes of each part of the push.
+    services: usize,
+    environments: usize,
+    rounds_a_step: usize,
+}
+
+pub(in crate::queue) fn splitting_simulator<'a>(
+    query: &Query<Queue, Metric>,
+    streams: &Streams,
+    tuning_budget: u64,
+) -> Option<Box<dyn Simulator + 'a>> {
+    let (queue, &[metric]) = (&query.system, &query.metrics[..]) else { return None };
+    let profile = profile(queue, &query.metrics);
+    if queue.has_finite_horizon() || !profile.random || queue.stations.len().max(queue.classes.len()) > MOST_PARTS {
+        return None;
+    }
+    let aim = Arc::new(Aim::new(queue, metric)?);
+    splitting::simulator(Replica::new(&aim, streams), profile.measures[0], streams, tuning_budget)
+}
+
+impl Aim {
+    fn new(queue: &Queue, Metric { quantity, scope }: Metric) -> Option<Self> {
+        let stations: Vec<&Station> = queue.stations.values().collect();
+        let classes = || (0..).zip(queue.classes.values()).filter(|(class, _)| covers(scope.class, *class));
+        let stages = || classes().flat_map(|(_, class)| class.stages().iter().map(move |stage| (class, stage)));
+        let places = (0..stations.len())
+            .filter(|&place| covers(scope.station, place) && stages().any(|(_, stage)| stage.station == place));
+        let quits = stages().filter(|(_, stage)| covers(scope.station, stage.station)).any(|(class, stage)| {
+            class.patience.as_ref().is_some_and(|patience| patience.bites_at(stations[stage.station]))
+        });
+        let (level, crowded): (_, Vec<_>) = match quantity {
+            Quantity::JobsPmf(jobs) => {
+                // A level far below the usual one is climbed down to.
+                let loads = queue.offered_loads();
+                let usual = |place: usize| match stations[place] {
+                    station if loads[place] < station.capacity() => loads[place] / station.speed.mean(),
+                    station => Some(station.most_jobs()).filter(|most| most.is_finite()).unwrap_or(0.0),
+                };
+                let top = places.clone().map(usual).sum::<f64>().max(jobs as f64).max(TARGET_HEIGHT as f64);
+                (Some(jobs), places.map(|place| (place, top)).collect())
+            }
+            // Quitting has causes that no number of jobs shows, and an estimate would miss them.
+            Quantity::LossFraction if quits => return None,
+            Quantity::BlockProbability | Quantity::LossFraction => {
+                let slight = |chance: &f64| *chance > 0.0 && *chance < LEAST_BALKING;
+                if places.clone().any(|place| stations[place].balking.iter().any(slight)) {
+                    return None;
+                }
+                let full =
+                    |at: &Station| if at.has_balking() { at.room().min(at.balking.len() as f64) } else { at.room() };
+                (
+                    None,
+                    places
+                        .map(|place| (place, full(stations[place]).max(1.0)))
+                        .filter(|(_, top)| top.is_finite())
+                        .collect(),
+                )
+            }
+            _ => return None,
+        };
+        let mean_size = |place: usize| {
+            let all = queue.classes.values().flat_map(|class| class.stages());
+            let sizes: Vec<_> = all.filter(|stage| stage.station == place).map(|stage| &stage.size).collect();
+            let first = sizes.first()?.exponential_rate();
+            let memoryless = first.is_some() && sizes.iter().all(|size| size.exponential_rate() == first);
+            let mean = sizes.iter().map(|size| size.mean()).sum::<f64>() / sizes.len() as f64;
+            (!memoryless && mean.is_normal()).then_some(mean)
+        };
+        let mean_sizes: Vec<_> = (0..stations.len()).map(mean_size).collect();
+        let modulated = stations.iter().any(|station| !matches!(station.speed, Speed::Constant(_)))
+            || queue.classes.values().any(|class| matches!(class.arrivals, Some(Arrivals::Map(_))));
+        let highest = crowded.iter().map(|(_, top)| *top).reduce(f64::max)?;
+        Some(Self {
+            plan: Arc::new(Plan::new(queue)),
+            scope,
+            level,
+            services: if crowded.iter().any(|(place, _)| mean_sizes[*place].is_some()) { SERVICE_CLASSES } else { 1 },
+            environments: if modulated { MOST_ENVIRONMENTS } else { 1 },
+            // A walk takes k^2 steps to cross a bin of k jobs, and a split costs about a step for each job.
+            rounds_a_step: (highest / 12.0).max((highest / TARGET_HEIGHT as f64).powi(2)).clamp(1.0, 1e4) as usize,
+            crowded,
+            mean_sizes,
+        })
+    }
+}
+
+fn covers(scope: Option<usize>, place: usize) -> bool {
+    scope.is_none_or(|wanted| wanted == place)
+}
+
+/// Counts what the metric needs in one round.
+#[derive(Debug, Clone)]
+struct Counter {
+    scope: Scope,
+    present: u64,
+    arrivals: f64,
+    blocked: f64,
+}
+
+impl Counter {
+    /// Whether the metric is about this class at this station, where `None` is the whole network.
+    fn counts(&self, station: Option<usize>, class: usize) -> bool {
+        self.scope.station == station && covers(self.scope.class, class)
+    }
+
+    fn comes(&mut self, station: Option<usize>, job: &Job) {
+        if self.counts(station, job.class) {
+            self.present += 1;
+            self.arrivals += 1.0;
+        }
+    }
+
+    fn goes(&mut self, station: Option<usize>, job: &Job, blocked: bool) {
+        if self.counts(station, job.class) {
+            self.present -= 1;
+            self.blocked += f64::from(blocked);
+        }
+    }
+}
+
+impl Witness for Counter {
+    fn entered(&mut self, job: &Job, _: Sum) {
+        self.comes(None, job);
+    }
+
+    fn arrived(&mut self, station: usize, _: u64, job: &Job, admitted: bool, _: Sum) {
+        self.comes(Some(station), job);
+        if !admitted {
+            self.goes(Some(station), job, true);
+        }
+    }
+
+    fn departed(&mut self, station: usize, _: u64, departure: &Departure, _: Sum) {
+        self.goes(Some(station), &departure.job, false);
+    }
+
+    fn left(&mut self, departure: &Departure, blocked: bool, _: Sum) {
+        self.goes(None, &departure.job, blocked);
+    }
+
+    fn wants_pause(&self) -> bool {
+        true
+    }
+}
+
+#[derive(Debug, Clone)]
+struct Replica {
+    aim: Arc<Aim>,
+    network: Network,
+    counter: Counter,
+}
+
+impl Replica {
+    fn new(aim: &Arc<Aim>, streams: &Streams) -> Self {
+        let counter = Counter { scope: aim.scope, present: 0, arrivals: 0.0, blocked: 0.0 };
+        Self { aim: aim.clone(), network: Network::new(&aim.plan, streams), counter }
+    }
+
+    /// A class for the service that the jobs at a station have had: each is twice the one before.
+    fn service_class(&self, place: usize) -> usize {
+        let Some(mean) = self.aim.mean_sizes[place] else { return 0 };
+        let served = self.network.station(place).residents().map(|resident| resident.served).filter(|work| *work > 0.0);
+        let (total, count) = served.fold((0.0, 0.0), |(total, count), work| (total + work, count + 1.0));
+        ((4.0 * total / (mean * f64::max(count, 1.0))).log2().ceil().max(0.0) as usize).min(SERVICE_CLASSES - 1)
+    }
+}
+
+impl Particle for Replica {
+    fn started(&self, streams: &Streams) -> Self {
+        Self::new(&self.aim, streams)
+    }
+
+    fn step(&mut self) -> Result<(Tally, u64), Halt> {
+        let mut times = Tally::default();
+        for _ in 0..self.aim.rounds_a_step {
+            let (start, at_level) = (self.network.clock, self.aim.level == Some(self.counter.present));
+            self.network.run_to(f64::MAX, &mut self.counter as &mut dyn Witness)?;
+            let time = self.network.clock.since(start);
+            times += Tally { numerator: if at_level { time } else { 0.0 }, denominator: time };
+        }
+        self.network.catch_up();
+        let Counter { blocked, arrivals, .. } = &mut self.counter;
+        let fates = Tally { numerator: std::mem::take(blocked), denominator: std::mem::take(arrivals) };
+        Ok((if self.aim.level.is_some() { times } else { fates }, 1 + std::mem::take(&mut self.network.events)))
+    }
+
+    fn diverge(&mut self, seeds: &mut Generator) -> u64 {
+        self.network.diverge(seeds);
+        (4 * (self.aim.plan.stations.len() + self.aim.plan.classes.len()) + self.network.jobs() / 2) as u64
+    }
+
+    fn place(&self) -> (usize, usize) {
+        let (Aim { crowded, services, environments, level, .. }, network) = (&*self.aim, &self.network);
+        let fill = |&(place, top): &(usize, f64)| network.jobs_at(place) as f64 / top;
+        let &(fullest, top) = crowded.iter().max_by(|a, b| fill(a).total_cmp(&fill(b))).expect("there is one");
+        let jobs = if level.is_some() { self.counter.present as usize } else { network.jobs_at(fullest) };
+        let mut others = network.jobs() - jobs;
+        if others == 0 && level.is_some() {
+            others = jobs - network.jobs_at(fullest).min(jobs);
+        }
+        // The first few other jobs are told apart one by one, and the rest ever more coarsely.
+        let classes = PUSHES / (services * environments);
+        let others = (((others as f64).powf(if classes < 24 { 0.6 } else { 0.8 })).ceil() as usize).min(classes - 1);
+        let push =
+            (others * environments + network.environment() % environments) * services + self.service_class(fullest);
+        ((jobs as f64 * TARGET_HEIGHT as f64 / top) as usize, push)
+    }
+}
