@@ -75,7 +75,7 @@ impl Arrivals {
                 if self.jobs - first == MOST_JOBS as u64 {
                     return Err(endless_instant());
                 }
-                each(source.draw_job(self.jobs, class));
+                each(source.take_job(self.jobs, class)?);
                 (self.jobs, events) = (self.jobs + 1, events + 1);
                 next = source.next_after(now, &mut events);
             }

@@ -24,6 +24,7 @@ mod patient;
 mod plain;
 mod profile;
 mod rare;
+mod replay;
 mod source;
 mod speed;
 mod state;

@@ -48,7 +48,7 @@ impl Activity {
                 self.draws(format!("classes.{name}.arrivals.interarrival"), gap, rate);
                 self.lasts(memory(gap));
             }
-            Some(Arrivals::Times(_)) => {}
+            Some(Arrivals::Times(_) | Arrivals::Trace(_)) => {}
             Some(Arrivals::Map(map)) => {
                 self.random = true;
                 self.add_chain(&map.generator());

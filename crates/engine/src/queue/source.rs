@@ -5,14 +5,16 @@ use std::sync::Arc;
 use fluxq_model::Distribution;
 use fluxq_model::chain::stationary_law;
 use fluxq_model::queue::{Arrivals, Class, MarkovArrivals};
+use fluxq_model::trace::Trace;
 
 use super::draws::{Draws, NamedLaw};
 use super::impatience::Impatience;
 use super::job::Job;
-use crate::Streams;
+use super::replay::Replay;
 use crate::choice::Choice;
 use crate::sampler::Law;
 use crate::streams::{Generator, exponential, offspring, uniform};
+use crate::{Halt, Streams};
 
 /// A gap of a Markovian arrival process is drawn anew by rejection, with at most so many tries.
 const REDRAWS: usize = 8;
@@ -29,6 +31,7 @@ pub(super) struct SourcePlan {
 enum TimingPlan {
     Renewal(NamedLaw),
     Listed(Arc<[f64]>),
+    Traced(Box<Trace>),
     Modulated(Arc<Phases>),
 }
 
@@ -86,6 +89,7 @@ impl SourcePlan {
             Some(Arrivals::Poisson(rate)) => renewal(Law::Exponential { mean: 1.0 / rate }),
             Some(Arrivals::Interarrival(gap)) => renewal(Law::new(gap)),
             Some(Arrivals::Times(times)) => TimingPlan::Listed(times.clone()),
+            Some(Arrivals::Trace(trace)) => TimingPlan::Traced(trace.clone()),
             Some(Arrivals::Map(map)) => TimingPlan::Modulated(Arc::new(Phases::new(map, stream("arrivals")))),
         };
         Self { timing, size: NamedLaw::new(size, stream("size")), patience: None }
@@ -96,6 +100,7 @@ impl SourcePlan {
     pub(super) fn listed(&self) -> u64 {
         match &self.timing {
             TimingPlan::Listed(times) => times.len() as u64,
+            TimingPlan::Traced(trace) => trace.rows(),
             TimingPlan::Renewal(_) | TimingPlan::Modulated(_) => 0,
         }
     }
@@ -104,6 +109,7 @@ impl SourcePlan {
         let timing = match &self.timing {
             TimingPlan::Renewal(gaps) => Timing::Renewal(gaps.start(streams)),
             TimingPlan::Listed(times) => Timing::Listed { times: times.clone(), next: 0 },
+            TimingPlan::Traced(trace) => Timing::Traced(Replay::new(trace)),
             TimingPlan::Modulated(phases) => {
                 let mut generator = streams.generator(&phases.stream);
                 let phase = phases.first.pick(uniform(&mut generator));
@@ -131,6 +137,7 @@ enum Timing {
         times: Arc<[f64]>,
         next: usize,
     },
+    Traced(Replay),
     /// The gap in progress leads from the phase `began_in` to `phase`.
     Modulated {
         phases: Arc<Phases>,
@@ -150,6 +157,7 @@ impl Source {
                 *next += 1;
                 return times.get(*next - 1).copied().unwrap_or(f64::INFINITY);
             }
+            Timing::Traced(replay) => return replay.next_time(now),
             Timing::Modulated { phases, began_in, phase, generator } => {
                 *began_in = *phase;
                 phases.draw_gap(phase, generator, events)
@@ -162,6 +170,22 @@ impl Source {
     #[inline(always)]
     pub(super) fn draw_job(&mut self, number: u64, class: usize) -> Job {
         let size = self.sizes.draw();
+        self.job_of(number, class, size)
+    }
+
+    /// The same for a class whose arrivals may be a trace, which may give the size, or turn out to be unreadable.
+    #[inline(always)]
+    pub(super) fn take_job(&mut self, number: u64, class: usize) -> Result<Job, Halt> {
+        let Timing::Traced(replay) = &self.timing else { return Ok(self.draw_job(number, class)) };
+        if let Some(problem) = replay.fault() {
+            return Err(Halt::Refused(problem.to_string()));
+        }
+        let size = replay.size.unwrap_or_else(|| self.sizes.draw());
+        Ok(self.job_of(number, class, size))
+    }
+
+    #[inline(always)]
+    fn job_of(&mut self, number: u64, class: usize, size: f64) -> Job {
         let patience = self.patience.as_mut().map_or(f64::INFINITY, |patience| patience.draw(size));
         Job { number, class, size, patience }
     }

@@ -1,6 +1,8 @@
 //! The `queue` simulator against a naive one, invariants, and traces worked out step by step.
 
 mod against_naive;
+mod case;
+mod conservation;
 mod exact;
 mod naive;
 mod ties;
@@ -14,6 +16,7 @@ use fluxq_stats::{Observation, Tally};
 struct Row {
     job: usize,
     class: String,
+    station: String,
     arrival: f64,
     departure: f64,
     outcome: String,
@@ -35,11 +38,19 @@ fn path(model: &Model, length: f64) -> Vec<Row> {
     use Field::{Count, Number, Text};
     let mut rows = Vec::new();
     let mut keep = |fields: &[Field]| {
-        if let &[Count(job), Text(class), _, Number(arrival), Number(departure), Text(outcome), _, Number(served)] =
-            fields
+        if let &[
+            Count(job),
+            Text(class),
+            Text(station),
+            Number(arrival),
+            Number(departure),
+            Text(outcome),
+            _,
+            Number(served),
+        ] = fields
         {
-            let (job, class, outcome) = (job as usize, class.into(), outcome.into());
-            rows.push(Row { job, class, arrival, departure, outcome, served });
+            let (job, class, station, outcome) = (job as usize, class.into(), station.into(), outcome.into());
+            rows.push(Row { job, class, station, arrival, departure, outcome, served });
         }
         Ok(())
     };

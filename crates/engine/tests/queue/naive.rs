@@ -1,162 +1,236 @@
-//! A station simulated the obvious way: every job's work is updated at every event, in exact fractions.
+//! A network simulated the obvious way: every job's work is updated at every event, in exact fractions.
 
-use serde_json::{Value, json};
+use std::collections::VecDeque;
 
+use crate::case::{Case, Station};
 use crate::exact::Exact;
 
-/// Times, sizes, speeds and the depth are in tenths, which floats cannot hold exactly.
-#[derive(Debug, Clone)]
-pub(crate) struct Case {
-    pub(crate) discipline: &'static str,
-    pub(crate) servers: usize,
-    pub(crate) permanent: usize,
-    pub(crate) max_jobs: Option<usize>,
-    pub(crate) max_sharing: Option<usize>,
-    pub(crate) depth: usize,
-    /// A cycle of speeds and their durations.
-    pub(crate) speeds: Vec<(usize, usize)>,
-    pub(crate) classes: Vec<Class>,
-}
-
-#[derive(Debug, Clone)]
-pub(crate) struct Class {
-    pub(crate) weight: usize,
-    /// Arrival times and sizes.
-    pub(crate) jobs: Vec<(usize, usize)>,
-    /// The time, the whole factor of the size, and whether a job quits in service.
-    pub(crate) patience: Option<(usize, usize, bool)>,
-}
-
+/// A visit to a station.
 #[derive(Debug, Clone)]
 pub(crate) struct Record {
+    pub(crate) job: usize,
     pub(crate) class: usize,
+    pub(crate) station: usize,
+    /// Its place in the route.
+    pub(crate) step: usize,
     pub(crate) arrival: Exact,
     pub(crate) size: Exact,
     pub(crate) served: Exact,
     pub(crate) start: Option<Exact>,
     pub(crate) end: Option<(Exact, &'static str)>,
-    admitted: bool,
+    kept_size: Exact,
+    in_service: bool,
 }
 
-impl Case {
-    pub(crate) fn model(&self) -> Value {
-        let tenths = |count: usize| count as f64 / 10.0;
-        let states = self.speeds.iter().map(|&(rate, time)| json!({ "rate": tenths(rate), "duration": tenths(time) }));
-        let speed = match self.speeds[..] {
-            [(speed, _)] => json!(tenths(speed)),
-            _ => json!({ "semi_markov": { "states": states.collect::<Value>() } }),
+pub(crate) struct Naive<'a> {
+    case: &'a Case,
+    now: Exact,
+    /// In the order of arrival.
+    visits: Vec<Record>,
+    /// By station: the tokens, the state of the speed, and when that ends.
+    states: Vec<(Exact, usize, Exact)>,
+    /// By class: the draws so far of the size that stays, and of the one at the last step.
+    draws: Vec<[usize; 2]>,
+    /// Times and classes.
+    listed: VecDeque<(Exact, usize)>,
+    /// Each job that is between stations, with its class, next step and size.
+    moving: Vec<(usize, usize, usize, Exact)>,
+    jobs: usize,
+}
+
+impl<'a> Naive<'a> {
+    /// Every visit that begins before `horizon`.
+    pub(crate) fn simulate(case: &'a Case, horizon: Exact) -> Vec<Record> {
+        let classes = || case.classes.iter().enumerate();
+        let open = classes().filter(|(_, class)| class.population.is_none());
+        let mut listed: Vec<_> =
+            open.flat_map(|(place, class)| class.jobs.iter().map(move |job| (Exact::tenths(job.0), place))).collect();
+        listed.sort();
+        let closed = classes().flat_map(|(place, class)| vec![place; class.population.unwrap_or(0)]);
+        let moving: Vec<_> = closed.enumerate().map(|(job, class)| (job, class, 0, Exact::ZERO)).collect();
+        let mut naive = Self {
+            case,
+            now: Exact::ZERO,
+            visits: Vec::new(),
+            states: case
+                .stations
+                .iter()
+                .map(|at| (Exact::tenths(at.depth), 0, Exact::tenths(at.speeds[0].1)))
+                .collect(),
+            draws: vec![[0; 2]; case.classes.len()],
+            listed: listed.into(),
+            jobs: moving.len(),
+            moving,
         };
-        let link = json!({
-            "discipline": self.discipline, "servers": self.servers, "permanent": self.permanent, "speed": speed,
-            "max_jobs": self.max_jobs, "max_sharing": self.max_sharing,
-            "depth": (self.discipline == "token_bucket").then_some(tenths(self.depth)),
-        });
-        // Declared backwards: only the names may matter.
-        let classes = self.classes.iter().enumerate().rev().map(|(index, class)| {
-            let (times, sizes): (Vec<f64>, Vec<f64>) = class.jobs.iter().map(|j| (tenths(j.0), tenths(j.1))).unzip();
-            let patience = class.patience.map(|(time, per_size, in_service)| {
-                let until = if in_service { "departure" } else { "service" };
-                json!({ "time": tenths(time), "per_size": per_size, "until": until })
-            });
-            let (arrivals, size) = (json!({ "times": times }), json!({ "sequence": sizes }));
-            (
-                format!("c{index}"),
-                json!({ "arrivals": arrivals, "size": size, "patience": patience, "weight": class.weight }),
-            )
-        });
-        json!({ "queue": { "stations": { "link": link }, "classes": classes.collect::<Value>() } })
+        while naive.now < horizon {
+            naive.round();
+            if naive.listed.is_empty() && naive.visits.iter().all(|visit| visit.end.is_some()) {
+                break;
+            }
+            naive.advance();
+        }
+        naive.visits
     }
 
-    /// Every job's fate, in the order of arrival.
-    pub(crate) fn simulate(&self) -> Vec<Record> {
-        let mut jobs = Vec::new();
-        for (class, listed) in self.classes.iter().enumerate() {
-            jobs.extend(listed.jobs.iter().map(|&(time, size)| {
-                let (arrival, size) = (Exact::tenths(time), Exact::tenths(size));
-                Record { class, arrival, size, served: Exact::ZERO, start: None, end: None, admitted: false }
-            }));
-        }
-        jobs.sort_by_key(|job| job.arrival);
-        let depth = Exact::tenths(self.depth);
-        let (mut now, mut tokens, mut state, mut switch) = (Exact::ZERO, depth, 0, Exact::tenths(self.speeds[0].1));
-        while jobs.iter().any(|job| job.end.is_none()) {
-            let speed = Exact::tenths(self.speeds[state].0);
-            let rates: Vec<Exact> = jobs.iter().map(|job| self.share(job, &jobs) * speed).collect();
-            let reach = |missing: Exact, rate: Exact| match missing > Exact::ZERO {
-                true => (rate > Exact::ZERO).then(|| now + missing / rate),
-                false => Some(now),
-            };
-            let mut times = vec![switch];
-            for (job, &rate) in jobs.iter().zip(&rates).filter(|(job, _)| job.end.is_none()) {
-                times.extend(if job.admitted { self.deadline(job) } else { Some(job.arrival) });
-                times.extend(job.start.and_then(|_| reach(job.size - job.served, rate)));
-            }
-            if self.discipline == "token_bucket" {
-                times.extend(jobs.iter().find(|job| job.is_present()).and_then(|job| reach(job.size - tokens, speed)));
-            }
-            let next = times.into_iter().min().unwrap();
-            jobs.iter_mut().zip(rates).for_each(|(job, rate)| job.served = job.served + rate * (next - now));
-            (tokens, now) = (depth.min(tokens + speed * (next - now)), next);
-            if now == switch {
-                state = (state + 1) % self.speeds.len();
-                switch = now + Exact::tenths(self.speeds[state].1);
-            }
-            self.instant(&mut jobs, now, &mut tokens);
-        }
-        jobs
+    fn present(&self, station: usize) -> Vec<usize> {
+        (0..self.visits.len())
+            .filter(|&at| self.visits[at].station == station && self.visits[at].end.is_none())
+            .collect()
     }
 
-    /// Completions, then reneging, then all arrivals, then service starts.
-    fn instant(&self, jobs: &mut [Record], now: Exact, tokens: &mut Exact) {
-        let mut passing = self.discipline == "token_bucket";
-        for job in jobs.iter_mut().filter(|job| job.is_present()) {
-            passing &= job.size <= *tokens;
+    fn speed(&self, station: usize) -> Exact {
+        Exact::tenths(self.case.stations[station].speeds[self.states[station].1].0)
+    }
+
+    fn advance(&mut self) {
+        let now = self.now;
+        let reach = |missing: Exact, rate: Exact| match missing > Exact::ZERO {
+            true => (rate > Exact::ZERO).then(|| now + missing / rate),
+            false => Some(now),
+        };
+        let (mut times, mut rates) = (Vec::from_iter(self.listed.front().map(|next| next.0)), Vec::new());
+        for (place, station) in self.case.stations.iter().enumerate() {
+            let (present, (tokens, _, switch)) = (self.present(place), self.states[place]);
+            times.push(switch);
+            for (visit, &index) in present.iter().map(|index| (&self.visits[*index], index)) {
+                times.extend(self.deadline(visit));
+                if visit.in_service {
+                    rates.push((index, self.share(visit, station, &present) * self.speed(place)));
+                    times.extend(reach(visit.size - visit.served, rates[rates.len() - 1].1));
+                }
+            }
+            let first = present.first().filter(|_| station.discipline == "token_bucket");
+            times.extend(first.and_then(|&first| reach(self.visits[first].size - tokens, self.speed(place))));
+        }
+        self.now = times.into_iter().min().unwrap();
+        for (index, rate) in rates {
+            self.visits[index].served = self.visits[index].served + rate * (self.now - now);
+        }
+        for (place, station) in self.case.stations.iter().enumerate() {
+            let (earned, (tokens, state, switch)) = (self.speed(place) * (self.now - now), &mut self.states[place]);
+            *tokens = Exact::tenths(station.depth).min(*tokens + earned);
+            if self.now == *switch {
+                *state = (*state + 1) % station.speeds.len();
+                *switch = self.now + Exact::tenths(station.speeds[*state].1);
+            }
+        }
+    }
+
+    /// Completions and reneging everywhere, then all arrivals, then service starts.
+    fn round(&mut self) {
+        (0..self.case.stations.len()).for_each(|station| self.release(station));
+        self.moving.sort();
+        while !self.moving.is_empty() {
+            let (job, class, step, size) = self.moving.remove(0);
+            self.arrive(job, class, step, size);
+        }
+        let now = self.now;
+        while let Some((_, class)) = self.listed.pop_front_if(|next| next.0 == now) {
+            self.jobs += 1;
+            self.arrive(self.jobs - 1, class, 0, Exact::ZERO);
+        }
+        (0..self.case.stations.len()).for_each(|station| self.choose(station));
+    }
+
+    fn release(&mut self, station: usize) {
+        let mut passing = self.case.stations[station].discipline == "token_bucket";
+        for index in self.present(station) {
+            let quits = self.deadline(&self.visits[index]) == Some(self.now);
+            let (visit, tokens) = (&mut self.visits[index], &mut self.states[station].0);
+            passing &= visit.size <= *tokens;
             if passing {
-                (*tokens, job.served, job.start) = (*tokens - job.size, job.size, Some(now));
+                (*tokens, visit.served, visit.start) = (*tokens - visit.size, visit.size, Some(self.now));
             }
-            if job.start.is_some() && job.served == job.size {
-                job.end = Some((now, "completed"));
-            } else if self.deadline(job) == Some(now) {
-                job.end = Some((now, "reneged"));
+            if visit.start.is_some() && visit.served == visit.size {
+                self.end(index, "completed");
+            } else if quits {
+                self.end(index, "reneged");
             }
         }
-        let mut present = self.permanent + jobs.iter().filter(|job| job.is_present()).count();
-        for job in jobs.iter_mut().filter(|job| job.arrival == now && !job.admitted && job.end.is_none()) {
-            job.admitted = self.max_jobs.is_none_or(|most| present < most);
-            present += usize::from(job.admitted);
-            job.end = (!job.admitted).then_some((now, "blocked"));
+    }
+
+    fn end(&mut self, index: usize, outcome: &'static str) {
+        self.visits[index].end = Some((self.now, outcome));
+        let Record { job, class, step, kept_size, .. } = self.visits[index];
+        if outcome == "completed" && step + 1 < self.case.classes[class].route.len() {
+            self.moving.push((job, class, step + 1, kept_size));
+        } else if self.case.classes[class].population.is_some() {
+            self.moving.push((job, class, 0, Exact::ZERO));
         }
-        for index in 0..jobs.len() {
-            let ahead = || jobs[..index].iter().filter(|job| job.is_present());
-            let starts = match self.discipline {
+    }
+
+    fn arrive(&mut self, job: usize, class: usize, step: usize, mut kept_size: Exact) {
+        let listed = &self.case.classes[class];
+        let mut draw = |which: usize, sizes: &[usize]| {
+            self.draws[class][which] += 1;
+            Exact::tenths(sizes[(self.draws[class][which] - 1) % sizes.len()])
+        };
+        if step == 0 {
+            kept_size = draw(0, &listed.jobs.iter().map(|job| job.1).collect::<Vec<_>>());
+        }
+        let station = listed.route[step];
+        let fresh = listed.last_sizes.as_ref().filter(|_| listed.route.last() == Some(&station));
+        let size = fresh.map_or(kept_size, |sizes| draw(1, sizes));
+        let (found, at, arrival) = (self.present(station).len(), &self.case.stations[station], self.now);
+        let (served, start, end) = (Exact::ZERO, None, None);
+        self.visits.push(Record {
+            job,
+            class,
+            station,
+            step,
+            arrival,
+            size,
+            served,
+            start,
+            end,
+            kept_size,
+            in_service: false,
+        });
+        if at.balks_at == Some(found) || at.max_jobs.is_some_and(|most| found + at.permanent >= most) {
+            self.end(self.visits.len() - 1, "blocked");
+        }
+    }
+
+    /// Puts the jobs present in the discipline's order, and serves the first ones.
+    fn choose(&mut self, place: usize) {
+        let (station, mut present) = (&self.case.stations[place], self.present(place));
+        let priority = |index: usize| self.case.classes[self.visits[index].class].priorities[place];
+        match station.discipline {
+            "lifo_preemptive" => present.reverse(),
+            "priority" => present.sort_by_key(|&index| (!self.visits[index].in_service, priority(index))),
+            "priority_preemptive" => present.sort_by_key(|&index| priority(index)),
+            "srpt" => present.sort_by_key(|&index| self.visits[index].size - self.visits[index].served),
+            _ => {}
+        }
+        for (ahead, &index) in present.iter().enumerate() {
+            self.visits[index].in_service = match station.discipline {
                 "token_bucket" => false,
-                "fifo" => ahead().count() < self.servers,
-                "gps" => ahead().all(|job| job.class != jobs[index].class),
-                _ => self.max_sharing.is_none_or(|most| ahead().count() + self.permanent < most),
+                "gps" => present[..ahead].iter().all(|&other| self.visits[other].class != self.visits[index].class),
+                "ps" | "dps" | "delay" => station.max_sharing.is_none_or(|most| ahead + station.permanent < most),
+                _ => ahead < station.servers,
             };
-            if starts && jobs[index].is_present() {
-                jobs[index].start.get_or_insert(now);
+            if self.visits[index].in_service {
+                self.visits[index].start.get_or_insert(self.now);
             }
         }
     }
 
-    fn deadline(&self, job: &Record) -> Option<Exact> {
-        let (time, per_size, in_service) = self.classes[job.class].patience?;
-        (in_service || job.start.is_none())
-            .then(|| job.arrival + Exact::tenths(time) + Exact::whole(per_size) * job.size)
+    fn deadline(&self, visit: &Record) -> Option<Exact> {
+        let (time, per_size, in_service) = self.case.classes[visit.class].patience?;
+        (in_service || visit.start.is_none())
+            .then(|| visit.arrival + Exact::tenths(time) + Exact::whole(per_size) * visit.size)
     }
 
-    /// The servers that a job has.
-    fn share(&self, job: &Record, jobs: &[Record]) -> Exact {
-        let weight =
-            |job: &Record| usize::from(job.is_present() && job.start.is_some()) * self.classes[job.class].weight;
-        let total = self.permanent + jobs.iter().map(weight).sum::<usize>();
-        Exact::whole(1).min(Exact::whole(self.servers * weight(job)) / Exact::whole(total.max(1)))
-    }
-}
-
-impl Record {
-    fn is_present(&self) -> bool {
-        self.admitted && self.end.is_none()
+    /// The servers that a job in service has.
+    fn share(&self, visit: &Record, station: &Station, present: &[usize]) -> Exact {
+        if station.discipline == "delay" {
+            return Exact::whole(1);
+        }
+        let weight = |visit: &Record| {
+            usize::from(visit.in_service)
+                * if station.is_weighted() { self.case.classes[visit.class].weight } else { 1 }
+        };
+        let total = station.permanent + present.iter().map(|&index| weight(&self.visits[index])).sum::<usize>();
+        Exact::whole(1).min(Exact::whole(station.servers * weight(visit)) / Exact::whole(total))
     }
 }

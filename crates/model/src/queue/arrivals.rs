@@ -10,6 +10,7 @@ use crate::check::{SUM_TOLERANCE, non_negative, non_negative_list, one_each, req
 use crate::distribution::Distribution;
 use crate::problem::{At, Problem};
 use crate::samples::Files;
+use crate::trace::Trace;
 
 /// When the jobs of a class arrive.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -23,6 +24,8 @@ pub enum Arrivals {
     Times(Arc<[f64]>),
     /// A Markovian arrival process.
     Map(MarkovArrivals),
+    /// Times, and perhaps sizes, from a CSV file. The horizon is then finite.
+    Trace(Box<Trace>),
 }
 
 /// A Markovian arrival process. The rows of `d0` + `d1` sum to zero.
@@ -39,7 +42,7 @@ pub struct MarkovArrivals {
 impl Arrivals {
     /// Whether the times are given, and so come to an end.
     pub fn is_listed(&self) -> bool {
-        matches!(self, Self::Times(_))
+        matches!(self, Self::Times(_) | Self::Trace(_))
     }
 
     /// The long-run rate. For listed times it is their number over the last of them, or over 1 if that is 0.
@@ -48,6 +51,9 @@ impl Arrivals {
             Self::Poisson(rate) => *rate,
             Self::Interarrival(gap) => 1.0 / gap.mean(),
             Self::Times(times) => times.len() as f64 / times.last().filter(|last| **last > 0.0).unwrap_or(&1.0),
+            Self::Trace(trace) => {
+                trace.rows() as f64 / Some(trace.duration()).filter(|last| *last > 0.0).unwrap_or(1.0)
+            }
             Self::Map(map) => map.rate(),
         }
     }
@@ -62,6 +68,12 @@ impl Arrivals {
         }
     }
 
+    /// The mean and the largest of the sizes, if a trace gives them.
+    pub(super) fn traced_sizes(&self) -> Option<(f64, f64)> {
+        let Self::Trace(trace) = self else { return None };
+        trace.mean_size().zip(trace.largest_size())
+    }
+
     pub(super) fn check(&mut self, files: &Files) -> Result<(), Problem> {
         match self {
             Self::Poisson(rate) => non_negative("poisson", *rate),
@@ -72,6 +84,7 @@ impl Arrivals {
             }
             Self::Times(times) => check_times(times),
             Self::Map(map) => map.check().at("map"),
+            Self::Trace(trace) => trace.check(files).at("trace"),
         }
     }
 }

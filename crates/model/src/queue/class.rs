@@ -121,6 +121,10 @@ impl Class {
     }
 
     pub(super) fn check(&mut self, files: &Files, places: &Places, stations: &[&Station]) -> Result<(), Problem> {
+        let sized = self.size.is_some() || self.sizes_cover_all();
+        if let (Some(Arrivals::Trace(trace)), true) = (&mut self.arrivals, sized) {
+            trace.skip_default_sizes();
+        }
         match (&mut self.arrivals, self.population) {
             (Some(arrivals), None) => arrivals.check(files).at("arrivals")?,
             (None, Some(population)) => count_within("population", population, 0, USERS)?,
@@ -142,6 +146,10 @@ impl Class {
         self.fill(&mut stages, places, stations)?;
         self.stages = stages.into();
         self.fit_to(&self.stages.iter().map(|stage| stations[stage.station]).collect::<Vec<_>>())
+    }
+
+    fn sizes_cover_all(&self) -> bool {
+        !self.sizes.is_empty() && self.named_stations().all(|name| self.sizes.contains_key(name))
     }
 
     fn lay_out(&self, places: &Places) -> Result<Vec<Stage>, Problem> {
@@ -181,14 +189,20 @@ impl Class {
 
     /// Gives each stage its size and priority.
     fn fill(&self, stages: &mut [Stage], places: &Places, stations: &[&Station]) -> Result<(), Problem> {
-        let kept = self.size.clone().map(Arc::new);
+        let traced = self.arrivals.as_ref().and_then(Arrivals::traced_sizes);
+        let cause = || "the trace has a column of sizes, and the class has a `size` too".to_owned();
+        require(traced.is_none() || self.size.is_none(), "size", cause, "remove one of them")?;
+        let kept = self.size.clone().or(traced.map(|(mean, _)| Distribution::Constant(mean))).map(Arc::new);
         let fresh: BTreeMap<&str, _> =
             self.sizes.iter().map(|(name, law)| (&name[..], Arc::new(law.clone()))).collect();
         for stage in stages {
             let name = places.0[stage.station];
             let Some(size) = fresh.get(name).or(kept.as_ref()) else {
                 return Err(match fresh.is_empty() {
-                    true => Problem::new("the key `size` is missing", "add `size` here, or `sizes` by station"),
+                    true => Problem::new(
+                        "the key `size` is missing",
+                        "add `size` here, `sizes` by station, or a trace's `size` column",
+                    ),
                     false => {
                         Problem::new(format!("there is no size at `{name}`"), "add one, or add `size`").at("sizes")
                     }
@@ -196,7 +210,8 @@ impl Class {
             };
             (stage.size, stage.draws_anew) = (size.clone(), fresh.contains_key(name));
             stage.priority = self.priorities.get(name).unwrap_or(&self.priority) + 0.0;
-            if let Some(depth) = stations[stage.station].depth.filter(|depth| largest_value(size) > *depth) {
+            let largest = || traced.filter(|_| !stage.draws_anew).map_or_else(|| largest_value(size), |(_, most)| most);
+            if let Some(depth) = stations[stage.station].depth.filter(|depth| largest() > *depth) {
                 let cause = format!(
                     "the size can exceed the `depth` of `{name}` ({}), and such a job never passes",
                     shown(depth)
@@ -208,8 +223,7 @@ impl Class {
                 ));
             }
         }
-        let unused =
-            kept.is_some() && !fresh.is_empty() && self.named_stations().all(|name| fresh.contains_key(&name[..]));
+        let unused = kept.is_some() && self.sizes_cover_all();
         require(!unused, "size", || "`sizes` takes the place of `size` at every station".into(), "remove one of them")
     }
 

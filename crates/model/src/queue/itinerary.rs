@@ -21,7 +21,7 @@ pub(super) type Routing = BTreeMap<String, BTreeMap<String, f64>>;
 pub struct Stage {
     /// By its place in the order of names.
     pub station: usize,
-    /// The law of the size here.
+    /// The law of the size here. Sizes from a trace, which has no steady state, show as their mean.
     pub size: Arc<Distribution>,
     /// Whether each visit draws its own size. If not, the job has one size at all such stages.
     pub draws_anew: bool,

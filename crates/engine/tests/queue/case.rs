@@ -1,0 +1,182 @@
+//! Small random models, full of decimal ties. Times, sizes, speeds and depths are in tenths, which floats cannot hold.
+
+use proptest::collection::vec;
+use proptest::option;
+use proptest::prelude::*;
+use proptest::sample::select;
+use serde_json::{Value, json};
+
+const DISCIPLINES: [&str; 11] = [
+    "ps",
+    "ps",
+    "dps",
+    "gps",
+    "fifo",
+    "token_bucket",
+    "lifo_preemptive",
+    "priority",
+    "priority_preemptive",
+    "srpt",
+    "delay",
+];
+
+#[derive(Debug, Clone)]
+pub(crate) struct Case {
+    pub(crate) stations: Vec<Station>,
+    pub(crate) classes: Vec<Class>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Station {
+    pub(crate) discipline: &'static str,
+    pub(crate) servers: usize,
+    pub(crate) permanent: usize,
+    pub(crate) max_jobs: Option<usize>,
+    pub(crate) max_sharing: Option<usize>,
+    /// Arrivals balk when they find exactly so many.
+    pub(crate) balks_at: Option<usize>,
+    pub(crate) depth: usize,
+    /// A cycle of speeds and their durations.
+    pub(crate) speeds: Vec<(usize, usize)>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Class {
+    pub(crate) weight: usize,
+    /// Arrival times and sizes. A closed class takes the sizes in a cycle.
+    pub(crate) jobs: Vec<(usize, usize)>,
+    pub(crate) population: Option<usize>,
+    /// The time, the whole factor of the size, and whether a job quits in service.
+    pub(crate) patience: Option<(usize, usize, bool)>,
+    pub(crate) route: Vec<usize>,
+    /// By station.
+    pub(crate) priorities: Vec<usize>,
+    /// A cycle of sizes that are drawn anew at the station of the route's last step.
+    pub(crate) last_sizes: Option<Vec<usize>>,
+}
+
+fn station() -> impl Strategy<Value = Station> {
+    let limits = (1..4usize, select(vec![0usize, 0, 1, 2]), option::of(1..5usize), option::of(1..4usize), 5..9usize);
+    let speeds = (select(vec![10usize, 10, 5, 30]), 1..6usize, vec((select(vec![0usize, 3, 20]), 1..4usize), 0..2));
+    (select(&DISCIPLINES[..]), limits, speeds, option::weighted(0.15, 1..3usize)).prop_map(
+        |(discipline, limits, speeds, balks_at)| {
+            let under = |disciplines: &[&str]| disciplines.contains(&discipline);
+            let permanent = if under(&["ps", "dps"]) { limits.1 } else { 0 };
+            Station {
+                discipline,
+                servers: if under(&["dps", "gps", "token_bucket", "delay"]) { 1 } else { limits.0 },
+                permanent,
+                max_jobs: limits.2.map(|room| room + permanent),
+                max_sharing: limits.3.filter(|_| under(&["ps"])).map(|places| places + permanent),
+                balks_at,
+                depth: limits.4,
+                speeds: [(speeds.0, speeds.1)].into_iter().chain(speeds.2).collect(),
+            }
+        },
+    )
+}
+
+fn class(stations: usize, is_network: bool) -> impl Strategy<Value = Class> {
+    let patience = option::weighted(0.5, (select(vec![0usize, 0, 1, 2, 3, 6]), 0..4usize, any::<bool>()));
+    let way = (
+        vec(0..stations, 1..if is_network { 4 } else { 2 }),
+        vec(0..3usize, stations),
+        option::of(vec(0..6usize, 1..3)),
+    );
+    let population = option::weighted(0.2, 1..3usize);
+    (1..4usize, vec((0..12usize, 0..6usize), 1..5), patience, way, population).prop_map(
+        move |(weight, mut jobs, patience, (route, priorities, last_sizes), population)| {
+            jobs.sort_by_key(|job| job.0);
+            let last_sizes = last_sizes.filter(|_| route.last() != route.first());
+            Class {
+                weight,
+                jobs,
+                population: population.filter(|_| is_network),
+                patience,
+                route,
+                priorities,
+                last_sizes,
+            }
+        },
+    )
+}
+
+/// One station that each job visits once, or else up to three with routes and closed classes.
+pub(crate) fn case(is_network: bool) -> impl Strategy<Value = Case> {
+    let parts = move |count| (vec(station(), count), vec(class(count, is_network), 1..4));
+    (1..if is_network { 4usize } else { 2 }).prop_flat_map(parts).prop_map(|(mut stations, mut classes)| {
+        // Only the first class may be closed, and not alone, so that the horizon is finite.
+        let last = classes.len() - 1;
+        classes.iter_mut().skip(last.min(1)).for_each(|class| class.population = None);
+        for class in &mut classes {
+            let visits = |holds: fn(&Station) -> bool| class.route.iter().any(|&place| holds(&stations[place]));
+            let queues = visits(|at| {
+                at.max_sharing.is_some() || !["ps", "dps", "delay", "lifo_preemptive"].contains(&at.discipline)
+            });
+            class.weight = if visits(Station::is_weighted) { class.weight } else { 1 };
+            class.patience.iter_mut().for_each(|patience| patience.2 |= !queues);
+            if class.population.is_some() {
+                (stations[class.route[0]].max_jobs, stations[class.route[0]].balks_at) = (None, None);
+                class.jobs.iter_mut().for_each(|job| job.1 = job.1.max(2));
+                class.patience.iter_mut().for_each(|patience| patience.0 = patience.0.max(2));
+            }
+        }
+        Case { stations, classes }
+    })
+}
+
+impl Station {
+    pub(crate) fn is_weighted(&self) -> bool {
+        ["dps", "gps"].contains(&self.discipline)
+    }
+
+    fn table(&self) -> Value {
+        let states = self.speeds.iter().map(|&(rate, time)| json!({ "rate": tenths(rate), "duration": tenths(time) }));
+        let speed = match self.speeds[..] {
+            [(speed, _)] => json!(tenths(speed)),
+            _ => json!({ "semi_markov": { "states": states.collect::<Value>() } }),
+        };
+        let balking: Vec<u8> =
+            self.balks_at.into_iter().flat_map(|at| (0..at + 2).map(move |n| u8::from(n == at))).collect();
+        json!({
+            "discipline": self.discipline, "servers": self.servers, "permanent": self.permanent, "speed": speed,
+            "max_jobs": self.max_jobs, "max_sharing": self.max_sharing, "balking": balking,
+            "depth": (self.discipline == "token_bucket").then_some(tenths(self.depth)),
+        })
+    }
+}
+
+impl Class {
+    fn table(&self) -> Value {
+        let (times, sizes): (Vec<f64>, Vec<f64>) = self.jobs.iter().map(|job| (tenths(job.0), tenths(job.1))).unzip();
+        let patience = self.patience.map(|(time, per_size, in_service)| {
+            json!({ "time": tenths(time), "per_size": per_size, "until": if in_service { "departure" } else { "service" } })
+        });
+        let route: Vec<String> = self.route.iter().map(|place| format!("s{place}")).collect();
+        let priorities = route.iter().zip(&self.route).map(|(name, &place)| (name.clone(), self.priorities[place]));
+        let fresh = self.last_sizes.iter().map(|sizes| {
+            (
+                route[route.len() - 1].clone(),
+                json!({ "sequence": sizes.iter().map(|size| tenths(*size)).collect::<Value>() }),
+            )
+        });
+        json!({
+            "arrivals": self.population.is_none().then(|| json!({ "times": times })), "population": self.population,
+            "size": { "sequence": sizes }, "sizes": fresh.collect::<Value>(), "patience": patience,
+            "weight": self.weight, "priorities": priorities.collect::<Value>(), "route": route,
+        })
+    }
+}
+
+impl Case {
+    /// Everything is declared backwards: only the names may matter.
+    pub(crate) fn model(&self) -> Value {
+        let stations = self.stations.iter().enumerate().rev().map(|(place, it)| (format!("s{place}"), it.table()));
+        let classes = self.classes.iter().enumerate().rev().map(|(place, it)| (format!("c{place}"), it.table()));
+        json!({ "queue": { "stations": stations.collect::<Value>(), "classes": classes.collect::<Value>() } })
+    }
+}
+
+fn tenths(count: usize) -> f64 {
+    count as f64 / 10.0
+}
