@@ -16,7 +16,9 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Decoded, Problem> {
         marked_encoding(bytes).unwrap_or((if str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 }, 0));
     match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
         Some(text) if !text.contains('\0') => {
-            Ok(Decoded { text: text.into_owned(), guessed: encoding == WINDOWS_1252 })
+            // Old Macintosh programs end lines with CR alone.
+            let text = if text.contains('\n') { text.into_owned() } else { text.replace('\r', "\n") };
+            Ok(Decoded { text, guessed: encoding == WINDOWS_1252 })
         }
         _ => Err(not_text()),
     }
@@ -24,11 +26,12 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Decoded, Problem> {
 
 /// The encoding that the start of a file shows, and the length of its byte-order mark.
 pub(crate) fn marked_encoding(start: &[u8]) -> Option<(&'static Encoding, usize)> {
-    // In UTF-16 an ASCII character has a zero for one of its two bytes.
+    // In UTF-16 an ASCII character has a zero for one of its two bytes. A stray zero or two shows nothing.
+    let few = start.len().min(1024) / 32;
     let zeros = |from: usize| start.iter().take(1024).skip(from).step_by(2).filter(|byte| **byte == 0).count();
     Encoding::for_bom(start).or_else(|| match (zeros(0), zeros(1)) {
-        (even, odd) if odd > 4 * even => Some((UTF_16LE, 0)),
-        (even, odd) if even > 4 * odd => Some((UTF_16BE, 0)),
+        (even, odd) if odd > few + 4 * even => Some((UTF_16LE, 0)),
+        (even, odd) if even > few + 4 * odd => Some((UTF_16BE, 0)),
         _ => None,
     })
 }

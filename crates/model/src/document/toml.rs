@@ -9,14 +9,33 @@ use crate::limits::NESTING;
 use crate::problem::Problem;
 
 pub(crate) fn parse_toml(text: &str) -> Result<Node, SyntaxError> {
-    let document = Document::parse(text).map_err(|error| SyntaxError {
-        problem: Problem::new(
-            format!("this is not valid TOML: {}", error.message().trim()),
-            "correct the syntax here; text needs quotes, and a decimal needs a point with a digit on each side",
-        ),
-        span: error.span().unwrap_or(0..0),
+    let document = Document::parse(with_plain_spaces(text)).map_err(|error| {
+        let remedy = if error.message().contains("escape") || error.message().contains("unicode") {
+            "write a path with `/`, or in single quotes; if the text looks garbled, save the file as UTF-8"
+        } else {
+            "correct the syntax here; text needs quotes, and a decimal needs a point with a digit on each side"
+        };
+        let problem = Problem::new(format!("this is not valid TOML: {}", error.message().trim()), remedy);
+        SyntaxError { problem, span: error.span().unwrap_or(0..0) }
     })?;
     table(document.as_table(), 0..0, 0)
+}
+
+/// Text copied from a web page has no-break spaces, which TOML takes only in quotes. Each of the others becomes two
+/// spaces, which are as many bytes, so that errors keep their places.
+fn with_plain_spaces(text: &str) -> String {
+    let (mut plain, mut quote, mut escaped) = (String::with_capacity(text.len()), None, false);
+    for character in text.chars() {
+        match (quote, character) {
+            (_, '\n') => quote = None,
+            (None, '"' | '\'') => quote = Some(character),
+            (Some(open), _) if open == character && !escaped => quote = None,
+            _ => {}
+        }
+        escaped = !escaped && quote == Some('"') && character == '\\';
+        if quote.is_none() && character == '\u{a0}' { plain.push_str("  ") } else { plain.push(character) }
+    }
+    plain
 }
 
 /// One value as `--set` takes it. What is not TOML is text, so a word needs no quotes.

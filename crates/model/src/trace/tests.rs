@@ -166,6 +166,7 @@ fn what_is_ambiguous_or_broken_gets_its_line_and_cause() {
         ("1,2\n3,4", "there is no header"),
         ("time\n\n", "there are no rows"),
         ("", "the file is empty"),
+        ("time,note\n1,a note that is long enough\0 to be no UTF-16", "not a text file"),
         ("PK\u{3}\u{4}", "workbook"),
     ] {
         let result = read(text, json!({}));
