@@ -1,4 +1,6 @@
-//! The stationary law of a birth-death chain with one birth rate and death rates that never fall.
+//! The stationary law of a birth-death chain whose death rates never fall.
+
+use super::wide::Wide;
 
 /// Levels less likely than this share of the likeliest are left out.
 const NEGLIGIBLE: f64 = 1e-305;
@@ -32,18 +34,55 @@ impl Law {
         let (mut weight, mut level, mut tail) = (1.0, mode, 0.0);
         while level < top && weight > NEGLIGIBLE {
             let ratio = birth / death(level + 1.0);
-            // A top so high that the tail is negligible there is as good as none.
-            if level >= steady && ratio < 1.0 && (top - level) * ratio.ln() < NEGLIGIBLE.ln() {
+            if level >= steady && dies_out(ratio, top - level) {
                 tail = ratio;
                 break;
             }
             (weight, level) = (weight * ratio, level + 1.0);
             list(&mut listed, weight)?;
         }
+        Self::normalized(first, listed, tail)
+    }
+
+    /// The same with any birth rates below the level `steady_birth`. The law may then have several peaks, so it is
+    /// taken upwards from 0.
+    pub(super) fn with_varying_births(
+        birth: impl Fn(f64) -> f64,
+        steady_birth: f64,
+        death: impl Fn(f64) -> f64,
+        top: f64,
+        steady: f64,
+    ) -> Result<Self, String> {
+        let (mut weights, mut weight, mut total, mut tail) = (vec![Wide::ONE], Wide::ONE, Wide::ONE, 0.0);
+        for level in (0..).map(f64::from).take_while(|level| *level < top) {
+            let ratio = birth(level) / death(level + 1.0);
+            if level >= steady_birth && level >= steady && dies_out(ratio, top - level) {
+                tail = ratio;
+                break;
+            }
+            if level >= steady_birth && ratio < 1.0 && weight.over(total) < NEGLIGIBLE {
+                break;
+            }
+            weight = weight * ratio;
+            total = total + weight;
+            weights.push(weight);
+            if weights.len() > MOST_LEVELS {
+                return Err(too_wide());
+            }
+        }
+        Self::normalized(0.0, weights.iter().map(|weight| weight.over(total)).collect(), tail)
+    }
+
+    /// The jobs in an M/M/c queue with this offered `load`, in servers. With no bound on them the law is Poisson.
+    pub(super) fn of_servers(load: f64, servers: f64) -> Result<Self, String> {
+        Self::new(load, |jobs| jobs.min(servers), f64::INFINITY, servers)
+    }
+
+    fn normalized(first: f64, mut listed: Vec<f64>, tail: f64) -> Result<Self, String> {
         if tail > 1.0 - 1e-7 {
             return Err("the load is within 1e-7 of the capacity, where rounding decides the answer".into());
         }
-        let total = listed.iter().sum::<f64>() + weight * tail / (1.0 - tail);
+        let total = listed.iter().sum::<f64>() + listed[listed.len() - 1] * tail / (1.0 - tail);
         listed.iter_mut().for_each(|weight| *weight /= total);
         Ok(Self { first, listed, tail })
     }
@@ -72,6 +111,33 @@ impl Law {
         body + chance * odds * (f(last + 1.0) + (f(last + 2.0) - f(last + 1.0)) * odds)
     }
 
+    /// P(N >= level), for a level from which the death rate is constant.
+    pub(super) fn at_least(&self, level: f64) -> f64 {
+        self.mean_of(|jobs| f64::from(jobs >= level))
+    }
+
+    /// The chance of `own` jobs of one kind, when each job is of that kind with probability `share`.
+    pub(super) fn thinned_pmf(&self, share: f64, own: u64) -> Result<f64, String> {
+        if share >= 1.0 || share == 0.0 {
+            return Ok(if share > 0.0 { self.pmf(own as f64) } else { f64::from(own == 0) });
+        }
+        // The binomial probabilities, each from the one before.
+        let (own, mut sum) = (own as f64, 0.0);
+        let mut levels = self.levels()?.filter(|(jobs, _)| *jobs >= own).peekable();
+        let Some(&(lowest, _)) = levels.peek() else { return Ok(0.0) };
+        if lowest > MOST_LEVELS as f64 {
+            return Err(too_wide());
+        }
+        let step = |binomial: Wide, jobs: f64| binomial * ((1.0 - share) * (jobs + 1.0) / (jobs + 1.0 - own));
+        let all_own = (0..own as u64).fold(Wide::ONE, |chance, _| chance * share);
+        let mut binomial = (own as u64..lowest as u64).fold(all_own, |binomial, jobs| step(binomial, jobs as f64));
+        for (jobs, chance) in levels {
+            sum += chance * binomial.over(Wide::ONE);
+            binomial = step(binomial, jobs);
+        }
+        Ok(sum)
+    }
+
     /// Every level that is not negligible, with its probability.
     pub(super) fn levels(&self) -> Result<impl Iterator<Item = (f64, f64)>, String> {
         let beyond = if self.tail > 0.0 { NEGLIGIBLE.ln() / self.tail.ln() } else { 0.0 };
@@ -79,6 +145,11 @@ impl Law {
         let levels = (0..count).map(|i| self.first + i as f64).map(|level| (level, self.pmf(level)));
         if count > MOST_LEVELS { Err(too_wide()) } else { Ok(levels) }
     }
+}
+
+/// A top so high that a geometric tail is negligible there is as good as none.
+fn dies_out(ratio: f64, levels: f64) -> bool {
+    ratio < 1.0 && levels * ratio.ln() < NEGLIGIBLE.ln()
 }
 
 fn too_wide() -> String {

@@ -1,11 +1,10 @@
 //! The number of jobs at a station as a birth-death chain.
 //!
-//! With exponential sizes and patience it is one. Under equal sharing without reneging, its law is the same for any
-//! sizes with the same mean: (3) to (5) of Boyer et al. With patience in proportion to size, their (11) to (13) are an
-//! approximation.
+//! With exponential sizes and patience it is one. In a symmetric queue without reneging, its law is the same for any
+//! sizes with the same mean (Kelly; for sharing, (3) to (5) of Boyer et al.). With patience in proportion to size, their
+//! (11) to (13) are an approximation.
 
-use fluxq_model::queue::{Discipline, Metric, Quantity};
-use statrs::distribution::{Binomial, Discrete};
+use fluxq_model::queue::{Discipline, Metric, Quantity, Station};
 
 use super::birth_death::Law;
 use super::setting::{Found, Setting, assume, common, reaches};
@@ -26,7 +25,9 @@ pub(super) enum Quitting {
 
 /// The rates of the chain. Counts leave out permanent jobs, and `service_places` and `room` may be infinite.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Chain {
+pub(super) struct Chain<'a> {
+    /// For its balking.
+    pub(super) station: &'a Station,
     pub(super) arrival: f64,
     pub(super) mean_size: f64,
     pub(super) speed: f64,
@@ -37,32 +38,37 @@ pub(super) struct Chain {
     pub(super) quitting: Quitting,
 }
 
-impl Chain {
-    fn new(setting: &Setting, quitting: Quitting) -> Found<Self> {
+impl<'a> Chain<'a> {
+    fn new(setting: &Setting<'a>, quitting: Quitting) -> Found<Self> {
         let (arrival, station) = (setting.poisson_rate()?, setting.station);
         let mean_size = setting.load(None) / arrival;
         assume(mean_size > 0.0 && mean_size.is_finite(), "needs a positive and finite mean size")?;
+        let all_served = setting.shares_equally() || setting.has_own_servers();
         Ok(Self {
+            station,
             arrival,
             mean_size,
             speed: setting.speed()?,
-            servers: station.servers as f64,
+            servers: station.server_count(),
             permanent: station.permanent as f64,
-            service_places: if setting.shares_equally() { f64::INFINITY } else { station.service_places() },
-            room: station.room(),
+            service_places: if all_served { f64::INFINITY } else { station.service_places() },
+            room: station.most_jobs(),
             quitting,
         })
     }
 
-    pub(super) fn insensitive(setting: &Setting) -> Found<Self> {
-        setting.assume_plain_sharing()?;
+    pub(super) fn insensitive(setting: &Setting<'a>) -> Found<Self> {
+        assume(setting.is_symmetric(), "needs equal sharing, a server for each job, or one server under LIFO")?;
+        setting.assume_independent_sizes()?;
         assume(setting.nobody_quits, "needs jobs that cannot run out of patience")?;
         Self::new(setting, Quitting::Never)
     }
 
-    pub(super) fn markovian(setting: &Setting) -> Found<Self> {
+    pub(super) fn markovian(setting: &Setting<'a>) -> Found<Self> {
         let station = setting.station;
         assume(station.discipline != Discipline::TokenBucket, "needs servers, not tokens")?;
+        let blind = station.discipline != Discipline::Srpt || setting.has_own_servers();
+        assume(blind, "needs a discipline that does not look at sizes")?;
         setting.exponential_size_rate()?;
         let quitting = if setting.nobody_quits {
             Quitting::Never
@@ -74,12 +80,14 @@ impl Chain {
             Quitting::Exponential { rate, in_service }
         };
         let waiters_quit = matches!(quitting, Quitting::Exponential { in_service: false, .. });
-        let by_count_alone = setting.ignores_classes() || (station.permanent == 0 && !waiters_quit);
+        let by_count_alone = setting.ignores_classes()
+            || station.discipline == Discipline::Priority
+            || (station.permanent == 0 && !waiters_quit);
         assume(by_count_alone, "the rate of departures depends on the classes present")?;
         Self::new(setting, quitting)
     }
 
-    pub(super) fn approximating(setting: &Setting) -> Found<Self> {
+    pub(super) fn approximating(setting: &Setting<'a>) -> Found<Self> {
         setting.assume_plain_sharing()?;
         let theta = common(setting.classes.iter().map(|class| {
             let patience = class.patience.as_ref().filter(|_| class.quits_in_service(setting.station.discipline))?;
@@ -88,6 +96,11 @@ impl Chain {
         }));
         let theta = theta.ok_or("needs patience in one proportion to the size, until departure")?;
         Self::new(setting, Quitting::Proportional { theta })
+    }
+
+    /// The chance that an arrival who finds so many jobs stays.
+    pub(super) fn admits(&self, jobs: f64) -> f64 {
+        if jobs < self.room { 1.0 - self.station.balking_at(jobs as usize) } else { 0.0 }
     }
 
     fn in_service(&self, jobs: f64) -> f64 {
@@ -112,7 +125,7 @@ impl Chain {
         }
     }
 
-    pub(super) fn solve(self) -> Found<Count> {
+    pub(super) fn solve(self) -> Found<Count<'a>> {
         let steady = match self.quitting {
             Quitting::Never if self.service_places.is_finite() => self.service_places,
             Quitting::Never if self.permanent == 0.0 => self.servers,
@@ -122,18 +135,24 @@ impl Chain {
             let (completions, reneging) = self.departures(jobs);
             completions + reneging
         };
-        Ok(Count { law: Law::new(self.arrival, death, self.room, steady)?, chain: self })
+        let law = if self.station.has_balking() {
+            let birth = |jobs| self.arrival * self.admits(jobs);
+            Law::with_varying_births(birth, self.station.balking.len() as f64, death, self.room, steady)
+        } else {
+            Law::new(self.arrival, death, self.room, steady)
+        };
+        Ok(Count { law: law?, chain: self })
     }
 }
 
 /// A chain with its stationary law.
 #[derive(Debug)]
-pub(super) struct Count {
-    pub(super) chain: Chain,
+pub(super) struct Count<'a> {
+    pub(super) chain: Chain<'a>,
     pub(super) law: Law,
 }
 
-impl Count {
+impl Count<'_> {
     /// Whether the chain is meant for this quantity.
     pub(super) fn covers(quantity: Quantity, exact: bool) -> bool {
         use Quantity::*;
@@ -153,7 +172,8 @@ impl Count {
     pub(super) fn value(&self, setting: &Setting, metric: &Metric) -> Found {
         let (Self { chain, law }, class) = (self, metric.scope.class);
         // Poisson arrivals see time averages, whatever their class.
-        let blocked = law.pmf(chain.room);
+        let balked = law.mean_of(|jobs| if jobs < chain.room { chain.station.balking_at(jobs as usize) } else { 0.0 });
+        let blocked = (law.pmf(chain.room) + balked).min(1.0);
         if metric.quantity == Quantity::BlockProbability {
             return Ok(blocked);
         }
@@ -165,11 +185,7 @@ impl Count {
         let capacity = chain.servers * chain.speed;
         Ok(match metric.quantity {
             Quantity::MeanJobs => share * law.mean_of(|jobs| jobs),
-            Quantity::JobsPmf(jobs) if class.is_none() => law.pmf(jobs as f64),
-            Quantity::JobsPmf(own) => {
-                let thinned = |jobs: f64| Binomial::new(share.min(1.0), jobs as u64).map_or(f64::NAN, |b| b.pmf(own));
-                law.levels()?.map(|(jobs, chance)| chance * thinned(jobs)).sum()
-            }
+            Quantity::JobsPmf(jobs) => law.thinned_pmf(share, jobs)?,
             Quantity::Utilization => {
                 let permanent = if class.is_none() { chain.permanent } else { 0.0 };
                 let work = law.mean_of(|jobs| (share * chain.in_service(jobs) + permanent) * chain.rate_each(jobs));
@@ -187,7 +203,10 @@ impl Count {
                 let size = class.map_or(chain.mean_size, |class| setting.classes[class].size().mean());
                 size / chain.mean_size * law.mean_of(|jobs| jobs) / completions()
             }
+            Quantity::MeanWait if chain.station.never_queues() => 0.0,
             Quantity::MeanWait if chain.quitting == Quitting::Never => {
+                let interrupts = matches!(chain.station.discipline, Discipline::Gps | Discipline::PriorityPreemptive);
+                assume(!interrupts || setting.ignores_classes(), "the count does not show which jobs have started")?;
                 law.mean_of(|jobs| jobs - chain.in_service(jobs)) / completions()
             }
             Quantity::MeanSojourn => tagged::fate(setting, self)?.mean_sojourn,

@@ -12,13 +12,13 @@ use super::setting::{Found, Setting, assume, reaches};
 const LARGEST_COUNT: f64 = 1e15;
 
 /// The approximating chain, in which the large jobs are the only permanent ones.
-struct Impatient {
-    chain: Chain,
+struct Impatient<'a> {
+    chain: Chain<'a>,
     theta: f64,
 }
 
-impl Impatient {
-    fn of(setting: &Setting) -> Found<Self> {
+impl<'a> Impatient<'a> {
+    fn of(setting: &Setting<'a>) -> Found<Self> {
         let chain = Chain::approximating(setting)?;
         assume(chain.permanent == 0.0, "the large job is itself the permanent one, so needs `permanent = 0`")?;
         let Quitting::Proportional { theta } = chain.quitting else {
@@ -91,6 +91,7 @@ pub(super) fn large_job_reneging(setting: &Setting, size: f64) -> Found {
 
 /// The rate gamma of one more job that never leaves.
 pub(super) fn reduced_rate(setting: &Setting) -> Found {
+    setting.assume_plain_sharing()?;
     let chain = if setting.nobody_quits { Chain::insensitive(setting) } else { Chain::approximating(setting) }?;
     assume(chain.room >= 1.0, "no job is admitted")?;
     setting.classes.iter().try_for_each(|class| power_tail(class, 0.0).map(drop))?;

@@ -4,8 +4,16 @@ mod birth_death;
 mod count;
 mod formulas;
 mod large_jobs;
+mod means;
+mod mixture;
+mod network;
+mod quadrature;
+mod renewal;
 mod setting;
+mod sojourn;
+mod srpt;
 mod tagged;
+mod wide;
 
 use std::cell::LazyCell;
 
@@ -13,21 +21,32 @@ use fluxq_model::queue::{Discipline, Metric, Quantity, Queue};
 use fluxq_model::{Guide, Query};
 
 use self::count::{Chain, Count};
+use self::means::Means;
+use self::renewal::Geometric;
 use self::setting::{Found, Setting};
+use self::sojourn::Sojourn;
 use crate::{Answer, Kind, Methods};
 
 /// The approximating birth-death model of Boyer et al.
 const APPROXIMATING: &str = "impatience_chain";
+const FLOW_BALANCE: &str = "flow_balance";
 
 pub(crate) fn solve(query: &Query<Queue, Metric>, methods: Methods) -> Vec<Answer> {
     let mut answers = vec![Answer::default(); query.metrics.len()];
-    match Setting::of(&query.system) {
-        Ok(setting) => {
-            add_count(&setting, &query.metrics, &mut answers);
-            add_formulas(&setting, &query.metrics, &mut answers);
-            add_approximations(&setting, &query.metrics, methods, &mut answers);
-        }
-        Err(reason) => answers.iter_mut().for_each(|answer| answer.decline("birth_death", &reason)),
+    let (queue, metrics) = (&query.system, &query.metrics[..]);
+    if queue.has_finite_horizon() {
+        let method = if queue.only_station().is_some() { "birth_death" } else { network::OPEN };
+        let reason = "needs a steady state, and listed arrivals come to an end";
+        answers.iter_mut().for_each(|answer| answer.decline(method, reason));
+    } else if let Some(setting) = Setting::of(queue) {
+        add_count(&setting, metrics, &mut answers);
+        add_means(&setting, metrics, &mut answers);
+        add_renewal(&setting, metrics, &mut answers);
+        add_flow_balance(&setting, metrics, &mut answers);
+        add_classical_approximation(&setting, metrics, &mut answers);
+        add_approximations(&setting, metrics, methods, &mut answers);
+    } else {
+        network::solve(queue, metrics, &mut answers);
     }
     answers
 }
@@ -40,49 +59,87 @@ pub(crate) fn guide(_: &Query<Queue, Metric>) -> Guide {
 fn add_count(setting: &Setting, metrics: &[Metric], answers: &mut [Answer]) {
     let insensitive = LazyCell::new(|| Chain::insensitive(setting)?.solve());
     let markovian = LazyCell::new(|| Chain::markovian(setting)?.solve());
-    let shares = matches!(setting.station.discipline, Discipline::Ps | Discipline::Dps);
-    for (metric, answer) in metrics.iter().zip(answers).filter(|(metric, _)| Count::covers(metric.quantity, true)) {
-        if shares {
-            answer.add("insensitivity", Kind::Exact, value_of(&insensitive, setting, metric));
-        }
-        // Where both apply they are one chain, and no second opinion.
-        if answer.values.is_empty() {
-            answer.add("birth_death", Kind::Exact, value_of(&markovian, setting, metric));
+    let in_order = LazyCell::new(|| Sojourn::in_order(setting, markovian.as_ref().map_err(String::clone)?));
+    let symmetric = setting.is_symmetric() || matches!(setting.station.discipline, Discipline::Ps | Discipline::Dps);
+    for (metric, answer) in metrics.iter().zip(answers) {
+        if Count::covers(metric.quantity, true) {
+            if symmetric {
+                answer.add("insensitivity", Kind::Exact, value_of(&insensitive, setting, metric));
+            }
+            // Where both apply they are one chain, and no second opinion.
+            if answer.values.is_empty() {
+                answer.add("birth_death", Kind::Exact, value_of(&markovian, setting, metric));
+            }
+        } else if Sojourn::covers(metric.quantity) {
+            if setting.has_own_servers() {
+                let law = Sojourn::of_service_alone(setting, metric.scope.class);
+                answer.add("insensitivity", Kind::Exact, law.and_then(|law| law.value(metric.quantity)));
+            }
+            if answer.values.is_empty() {
+                answer.add("birth_death", Kind::Exact, with(&in_order, |law| law.value(metric.quantity)));
+            }
         }
     }
 }
 
-fn value_of(count: &Found<Count>, setting: &Setting, metric: &Metric) -> Found {
-    count.as_ref().map_err(String::clone)?.value(setting, metric)
+/// Draws a value from a solution that many metrics share.
+fn with<T, U>(solution: &Found<T>, value: impl FnOnce(&T) -> Found<U>) -> Found<U> {
+    value(solution.as_ref().map_err(String::clone)?)
 }
 
-fn add_formulas(setting: &Setting, metrics: &[Metric], answers: &mut [Answer]) {
-    let sojourns = LazyCell::new(|| formulas::discriminatory_sojourns(setting));
-    let sojourn_rate = LazyCell::new(|| formulas::mm1_sojourn_rate(setting));
-    for (metric, answer) in metrics.iter().zip(answers) {
-        let class = metric.scope.class;
-        match metric.quantity {
-            Quantity::MeanJobs | Quantity::MeanSojourn if setting.station.discipline == Discipline::Dps => {
-                let value = |times: &Vec<f64>| {
-                    let jobs = |class: usize| setting.rate(Some(class)) * times[class];
-                    let all_jobs = || (0..times.len()).map(jobs).sum::<f64>();
-                    match metric.quantity {
-                        Quantity::MeanJobs => class.map_or_else(all_jobs, jobs),
-                        _ => class.map_or_else(|| all_jobs() / setting.rate(None), |class| times[class]),
-                    }
-                };
-                answer.add("discriminatory_sharing", Kind::Exact, sojourns.as_ref().map(value).map_err(String::clone));
-            }
-            Quantity::SojournTail(time) => {
-                answer.add("mm1", Kind::Exact, sojourn_rate.clone().map(|rate| (-rate * time).exp()));
-            }
-            Quantity::SojournQuantile(order) => {
-                answer.add("mm1", Kind::Exact, sojourn_rate.clone().map(|rate| -(-order).ln_1p() / rate));
-            }
-            _ => {}
-        }
-        if let Some(value) = formulas::flow_balance(setting, metric).filter(|_| answer.values.is_empty()) {
-            answer.add("flow_balance", Kind::Exact, Ok(value));
+fn value_of(count: &Found<Count>, setting: &Setting, metric: &Metric) -> Found {
+    with(count, |count| count.value(setting, metric))
+}
+
+/// The discipline's own formula for each class's mean times.
+fn add_means(setting: &Setting, metrics: &[Metric], answers: &mut [Answer]) {
+    let (method, solve): (_, fn(&Setting) -> Found<Means>) = match setting.station.discipline {
+        _ if setting.has_own_servers() => return,
+        _ if setting.serves_in_order() => ("pollaczek_khinchine", means::in_order),
+        Discipline::Priority | Discipline::PriorityPreemptive => ("cobham", means::by_priority),
+        Discipline::Srpt => ("schrage_miller", srpt::means),
+        Discipline::Dps => ("discriminatory_sharing", formulas::discriminatory_sojourns),
+        _ => return,
+    };
+    add_each(method, Kind::Exact, || solve(setting), setting, metrics, answers);
+}
+
+fn add_classical_approximation(setting: &Setting, metrics: &[Metric], answers: &mut [Answer]) {
+    if setting.serves_in_order() && !setting.has_own_servers() {
+        let method = if setting.station.service_places() == 1.0 { "kingman" } else { "allen_cunneen" };
+        add_each(method, Kind::Approximation, || renewal::two_moments(setting), setting, metrics, answers);
+    }
+}
+
+fn add_each(
+    method: &'static str,
+    kind: Kind,
+    solve: impl FnOnce() -> Found<Means>,
+    setting: &Setting,
+    metrics: &[Metric],
+    answers: &mut [Answer],
+) {
+    let means = LazyCell::new(solve);
+    for (metric, answer) in metrics.iter().zip(answers).filter(|(metric, _)| Means::covers(metric.quantity)) {
+        answer.add(method, kind, with(&means, |means| Ok(means.value(setting, metric))));
+    }
+}
+
+/// Poisson arrivals are left to the birth-death chain.
+fn add_renewal(setting: &Setting, metrics: &[Metric], answers: &mut [Answer]) {
+    if setting.poisson_rate().is_ok() || setting.station.discipline == Discipline::TokenBucket {
+        return;
+    }
+    let law = LazyCell::new(|| Geometric::of(setting));
+    for (metric, answer) in metrics.iter().zip(answers).filter(|(metric, _)| Geometric::covers(metric.quantity)) {
+        answer.add("gi_m_1", Kind::Exact, with(&law, |law| law.value(setting, metric.quantity)));
+    }
+}
+
+fn add_flow_balance(setting: &Setting, metrics: &[Metric], answers: &mut [Answer]) {
+    for (metric, answer) in metrics.iter().zip(answers).filter(|(_, answer)| answer.values.is_empty()) {
+        if let Some(value) = formulas::flow_balance(setting, metric) {
+            answer.add(FLOW_BALANCE, Kind::Exact, Ok(value));
         }
     }
 }

@@ -21,6 +21,21 @@ pub(super) fn common(mut values: impl Iterator<Item = Option<f64>>) -> Option<f6
     values.all(|value| value.is_some_and(|value| same_rate(value, first))).then_some(first)
 }
 
+/// The mean of the values under these weights. An infinite value of weight 0 does not count.
+pub(super) fn weighted_mean(pairs: impl Iterator<Item = (f64, f64)>) -> f64 {
+    let counted = pairs.filter(|(weight, _)| *weight > 0.0);
+    let (sum, total) = counted.fold((0.0, 0.0), |(sum, total), (weight, value)| (sum + weight * value, total + weight));
+    sum / total
+}
+
+/// Formulas divide by 1 - load, which rounding leaves with too few digits within `margin` of 0.
+pub(super) fn assume_slack(load: f64, margin: f64) -> Found<()> {
+    assume(
+        load < 1.0 - margin,
+        &format!("the load is within {margin:e} of the capacity, too near for assured accuracy"),
+    )
+}
+
 /// A single station in its steady state.
 #[derive(Debug)]
 pub(super) struct Setting<'a> {
@@ -34,18 +49,14 @@ pub(super) struct Setting<'a> {
 }
 
 impl<'a> Setting<'a> {
-    pub(super) fn of(queue: &'a Queue) -> Found<Self> {
-        assume(!queue.has_finite_horizon(), "needs a steady state, and listed arrivals come to an end")?;
-        let (_, station) = queue.only_station().ok_or("needs a single station")?;
-        use Discipline::{Dps, Fifo, Gps, Ps, TokenBucket};
-        assume(matches!(station.discipline, Ps | Dps | Gps | Fifo | TokenBucket), "does not cover this discipline")?;
-        assume(!station.has_balking(), "does not cover balking")?;
+    pub(super) fn of(queue: &'a Queue) -> Option<Self> {
+        let (_, station) = queue.only_station()?;
         let classes: Vec<&Class> = queue.classes.values().collect();
         let rates = classes.iter().map(|class| class.rate()).collect();
         let loads = classes.iter().map(|class| class.load()).collect();
         let mut setting = Self { station, classes, rates, loads, nobody_quits: false };
         setting.nobody_quits = !setting.classes.iter().any(|class| setting.may_quit(class));
-        Ok(setting)
+        Some(setting)
     }
 
     /// The arrival rate of a class, or of all.
@@ -72,13 +83,54 @@ impl<'a> Setting<'a> {
         rate.ok_or_else(|| "needs exponential sizes with one mean".into())
     }
 
+    /// The classes that have jobs, with their places.
+    pub(super) fn active(&self) -> impl Iterator<Item = (usize, &'a Class)> {
+        self.classes.iter().copied().enumerate().filter(|(class, _)| self.rates[*class] > 0.0)
+    }
+
+    pub(super) fn assume_no_loss(&self) -> Found<()> {
+        assume(!self.station.turns_away() && self.nobody_quits, "needs no `max_jobs`, balking or reneging")
+    }
+
+    pub(super) fn assume_independent_sizes(&self) -> Found<()> {
+        assume(self.active().all(|(_, class)| class.size().is_independent()), "needs independent sizes, not a sequence")
+    }
+
+    /// Whether every admitted job has a server to itself at once, so that the discipline makes no difference.
+    pub(super) fn has_own_servers(&self) -> bool {
+        let (station, most) = (self.station, self.station.most_jobs());
+        station.discipline != Discipline::TokenBucket
+            && most + station.permanent as f64 <= station.server_count()
+            && most <= station.service_places()
+    }
+
+    /// Whether jobs start in order of arrival, and then keep a whole server.
+    pub(super) fn serves_in_order(&self) -> bool {
+        use Discipline::{Fifo, Gps, Priority, PriorityPreemptive, Ps};
+        let station = self.station;
+        matches!(station.discipline, Fifo | Priority | PriorityPreemptive | Gps | Ps)
+            && self.ignores_classes()
+            && station.service_places() + station.permanent as f64 <= station.server_count()
+    }
+
+    /// Kelly's symmetric queues, where the law of the number of jobs depends on the sizes through their mean alone.
+    pub(super) fn is_symmetric(&self) -> bool {
+        let stack = self.station.discipline == Discipline::LifoPreemptive && self.station.servers == 1;
+        stack || self.shares_equally() || self.has_own_servers()
+    }
+
     /// Whether the discipline takes no notice of a job's class.
     pub(super) fn ignores_classes(&self) -> bool {
         match self.station.discipline {
+            _ if self.has_own_servers() => true,
             Discipline::Ps | Discipline::Fifo | Discipline::TokenBucket => true,
+            Discipline::LifoPreemptive | Discipline::Delay => true,
+            Discipline::Priority | Discipline::PriorityPreemptive => {
+                self.classes.windows(2).all(|pair| pair[0].stages()[0].priority == pair[1].stages()[0].priority)
+            }
             Discipline::Dps => common(self.classes.iter().map(|class| Some(class.weight)))
                 .is_some_and(|weight| self.station.permanent == 0 || weight == 1.0),
-            _ => self.classes.len() == 1,
+            Discipline::Gps | Discipline::Srpt => self.classes.len() == 1,
         }
     }
 
@@ -89,23 +141,23 @@ impl<'a> Setting<'a> {
             && self.station.service_places() >= self.station.room()
     }
 
-    /// The assumptions of insensitivity, apart from patience.
+    /// The assumptions of Boyer et al., apart from patience.
     pub(super) fn assume_plain_sharing(&self) -> Found<()> {
         assume(self.shares_equally(), "needs equal sharing among all the jobs present")?;
-        assume(
-            self.classes.iter().all(|class| class.size().is_independent()),
-            "needs independent sizes, not a sequence",
-        )
+        assume(!self.station.has_balking(), "needs no balking")?;
+        self.assume_independent_sizes()
     }
 
     /// Patience of theta times the size cannot bite if theta x speed x min(1, servers / `max_jobs`) >= 1.
     pub(super) fn may_quit(&self, class: &Class) -> bool {
         let (Some(patience), station) = (&class.patience, self.station) else { return false };
         if !class.quits_in_service(station.discipline) {
-            let starts_at_once = station.service_places() >= station.room();
+            let starts_at_once = station.never_queues() || station.service_places() >= station.most_jobs();
             return !starts_at_once || station.discipline == Discipline::TokenBucket;
         }
-        let slowest = self.speed().unwrap_or(0.0) * (station.servers as f64 / station.max_jobs.value()).min(1.0);
-        !(self.shares_equally() && patience.power() == 1.0 && reaches(patience.per_size() * slowest, 1.0))
+        let share = if self.has_own_servers() { 1.0 } else { station.servers as f64 / station.max_jobs.value() };
+        let slowest = self.speed().unwrap_or(0.0) * share.min(1.0);
+        let never_waits = self.shares_equally() || self.has_own_servers();
+        !(never_waits && patience.power() == 1.0 && reaches(patience.per_size() * slowest, 1.0))
     }
 }

@@ -21,19 +21,26 @@ pub(super) fn fate(setting: &Setting, count: &Count) -> Found<Fate> {
         return Err("needs exponential patience".into());
     };
     assume(setting.ignores_classes(), "needs a discipline that treats all classes alike")?;
-    // What an admitted job finds, by the number of other jobs.
-    let mut found = Vec::new();
-    for (jobs, chance) in count.law.levels()?.filter(|(jobs, _)| *jobs < chain.room) {
-        assume(jobs < MOST_LEVELS, "follows a job among at most two million others")?;
-        found.resize(jobs as usize, 0.0);
-        found.push(chance);
-    }
+    let found = found_on_admission(count)?;
     if chain.service_places.is_infinite() {
         return Ok(among_sharers(chain, rate, &found));
     }
-    let own_server = chain.service_places + chain.permanent <= chain.servers;
-    assume(own_server, "with reneging, follows a job under unlimited sharing or first in, first out only")?;
+    assume(
+        setting.serves_in_order(),
+        "with reneging, follows a job under unlimited sharing or first in, first out only",
+    )?;
     Ok(in_line(chain, rate, if in_service { rate } else { 0.0 }, &found))
+}
+
+/// The chance that an arrival is admitted and finds 0, 1, 2, ... other jobs.
+pub(super) fn found_on_admission(count: &Count) -> Found<Vec<f64>> {
+    let mut found = Vec::new();
+    for (jobs, chance) in count.law.levels()?.filter(|(jobs, _)| *jobs < count.chain.room) {
+        assume(jobs < MOST_LEVELS, "follows a job among at most two million others")?;
+        found.resize(jobs as usize, 0.0);
+        found.push(chance * count.chain.admits(jobs));
+    }
+    Ok(found)
 }
 
 /// The others form a birth-death chain that ends when the job completes or quits. With A minus its generator, the
@@ -42,7 +49,7 @@ fn among_sharers(chain: &Chain, quitting: f64, found: &[f64]) -> Fate {
     let top = found.len();
     let work: Vec<f64> = (1..=top).map(|jobs| chain.rate_each(jobs as f64)).collect();
     let ending = |others: usize| work[others] / chain.mean_size + quitting;
-    let up = |others: usize| if others + 1 < top { chain.arrival } else { 0.0 };
+    let up = |others: usize| if others + 1 < top { chain.arrival * chain.admits(others as f64 + 1.0) } else { 0.0 };
     // Tridiagonal elimination from level 0 up, which carries each level's rate of ending and so never subtracts.
     let solve = |mut right: Vec<f64>| {
         let (mut pivots, mut ends) = (Vec::with_capacity(top), 0.0);

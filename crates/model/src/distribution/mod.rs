@@ -7,6 +7,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use self::moments::pareto_partial_moment;
 use crate::chain::{check_rates, leaving_rate};
 use crate::check::{
     SUM_TOLERANCE, count_within, non_negative, non_negative_list, one_each, positive, probabilities, require, shown,

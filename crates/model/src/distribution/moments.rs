@@ -75,7 +75,7 @@ impl Distribution {
 }
 
 /// E[X^order; X <= top] for P(X > x) = (minimum / x)^shape.
-fn pareto_partial_moment(order: i32, shape: f64, minimum: f64, top: f64) -> f64 {
+pub fn pareto_partial_moment(order: i32, shape: f64, minimum: f64, top: f64) -> f64 {
     let (excess, log_range) = (f64::from(order) - shape, (top / minimum).ln());
     let integral = if excess == 0.0 { log_range } else { (excess * log_range).exp_m1() / excess };
     shape * minimum.powi(order) * integral

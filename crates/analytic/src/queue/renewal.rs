@@ -1,0 +1,134 @@
+//! Arrivals with independent gaps of any law: GI/M/1 exactly, and GI/G/c by two moments.
+
+use fluxq_linalg::{Matrix, from_rows, gth_solve};
+use fluxq_model::Distribution;
+use fluxq_model::distribution::absorption_rates;
+use fluxq_model::queue::{Arrivals, Discipline, Quantity};
+
+use super::means::{Means, time_to_free_server};
+use super::mixture::Mixture;
+use super::setting::{Found, Setting, assume, assume_slack, weighted_mean};
+use super::sojourn::Sojourn;
+use crate::search::bisect;
+
+fn gap_law<'a>(setting: &Setting<'a>) -> Found<&'a Distribution> {
+    match setting.active().map(|(_, class)| &class.arrivals).collect::<Vec<_>>()[..] {
+        [Some(Arrivals::Interarrival(gap))] if gap.is_independent() => Ok(gap),
+        _ => Err("needs one class with independent times between arrivals".into()),
+    }
+}
+
+/// Kingman's formula, and Allen and Cunneen's for several servers: the wait of M/M/c times (ca^2 + cs^2) / 2.
+pub(super) fn two_moments(setting: &Setting) -> Found<Means> {
+    setting.assume_no_loss()?;
+    setting.assume_independent_sizes()?;
+    let of_gaps = |gap: &Distribution| gap.second_moment() / gap.mean().powi(2) - 1.0;
+    let gaps = if setting.poisson_rate().is_ok() { 1.0 } else { of_gaps(gap_law(setting)?) };
+    let squares = setting.active().map(|(at, class)| (setting.rate(Some(at)), class.size().second_moment()));
+    let sizes = weighted_mean(squares) / (setting.load(None) / setting.rate(None)).powi(2) - 1.0;
+    assume((gaps + sizes).is_finite(), "needs finite variances and a positive mean size")?;
+    let load = setting.load(None) / (setting.speed()? * setting.station.service_places());
+    let wait = time_to_free_server(setting)? / (1.0 - load) * (gaps + sizes).max(0.0) / 2.0;
+    Means::after_waits(setting, vec![wait; setting.classes.len()])
+}
+
+/// GI/M/1. An arrival finds n jobs with probability (1 - sigma) sigma^n, where sigma = E[exp(-mu (1 - sigma) gap)].
+#[derive(Debug)]
+pub(super) struct Geometric {
+    sigma: f64,
+    /// 1 - sigma, with digits of its own.
+    empty: f64,
+    service_rate: f64,
+    load: f64,
+}
+
+impl Geometric {
+    pub(super) fn of(setting: &Setting) -> Found<Self> {
+        let station = setting.station;
+        assume(station.server_count() == 1.0 && station.permanent == 0, "needs one server and no permanent job")?;
+        assume(station.discipline != Discipline::Srpt, "needs a discipline that does not look at sizes")?;
+        setting.assume_no_loss()?;
+        assume(setting.classes.len() == 1, "needs one class")?;
+        let (gap, service_rate) = (gap_law(setting)?, setting.exponential_size_rate()? * setting.speed()?);
+        let load = setting.rate(None) / service_rate;
+        let transform = Transform::of(gap, load)?;
+        let mut failure = None;
+        let empty = bisect(0.0, 1.0, |empty| match transform.at(service_rate * empty) {
+            Ok((_, complement)) => complement <= empty,
+            Err(reason) => failure.replace(reason).is_none(),
+        });
+        failure.map_or(Ok(()), Err)?;
+        Ok(Self { sigma: transform.at(service_rate * empty)?.0, empty, service_rate, load })
+    }
+
+    pub(super) fn covers(quantity: Quantity) -> bool {
+        Means::covers(quantity) || Sojourn::covers(quantity) || matches!(quantity, Quantity::JobsPmf(_))
+    }
+
+    pub(super) fn value(&self, setting: &Setting, quantity: Quantity) -> Found {
+        let Self { sigma, empty, service_rate, load } = *self;
+        Ok(match quantity {
+            Quantity::MeanJobs => load / empty,
+            Quantity::JobsPmf(0) => 1.0 - load,
+            Quantity::JobsPmf(jobs) if sigma < 0.5 => load * empty * sigma.powf(jobs as f64 - 1.0),
+            Quantity::JobsPmf(jobs) => load * empty * ((jobs as f64 - 1.0) * (-empty).ln_1p()).exp(),
+            Quantity::MeanSojourn => 1.0 / (service_rate * empty),
+            Quantity::MeanWait if setting.station.never_queues() => 0.0,
+            Quantity::MeanWait => sigma.powf(setting.station.service_places()) / (service_rate * empty),
+            _ => {
+                assume(setting.serves_in_order(), "needs service in order of arrival")?;
+                Sojourn::exponential(service_rate * empty).value(quantity)?
+            }
+        })
+    }
+}
+
+/// The Laplace transform of a gap.
+enum Transform<'a> {
+    Closed(&'a Distribution),
+    Integrated(Mixture, Vec<f64>),
+}
+
+impl<'a> Transform<'a> {
+    /// The root's relative error is the transform's over 1 - load.
+    fn of(gap: &'a Distribution, load: f64) -> Found<Self> {
+        use Distribution::{Constant, Erlang, Gamma, Hyperexponential, PhaseType};
+        if let Constant(_) | Erlang { .. } | Gamma { .. } | Hyperexponential { .. } | PhaseType { .. } = gap {
+            return assume_slack(load, 1e-6).map(|()| Self::Closed(gap));
+        }
+        assume_slack(load, 5e-4)?;
+        let law = Mixture::of(gap)?;
+        law.assume_integrable(gap.mean())?;
+        let landmarks = law.landmarks();
+        Ok(Self::Integrated(law, landmarks))
+    }
+
+    /// E[exp(-s gap)] and 1 minus that, neither by subtraction.
+    fn at(&self, s: f64) -> Found<(f64, f64)> {
+        let of_exponent = |exponent: f64| ((-exponent).exp(), -(-exponent).exp_m1());
+        let gamma = |shape: f64, mean: f64| of_exponent(shape * (s * mean / shape).ln_1p());
+        let mix =
+            |sum: (f64, f64), (chance, part): (&f64, (f64, f64))| (sum.0 + chance * part.0, sum.1 + chance * part.1);
+        Ok(match self {
+            Self::Closed(Distribution::Erlang { phases, mean }) => gamma(*phases as f64, *mean),
+            Self::Closed(Distribution::Gamma { shape, mean }) => gamma(*shape, *mean),
+            Self::Closed(Distribution::Hyperexponential { probabilities, means }) => {
+                probabilities.iter().zip(means.iter().map(|mean| gamma(1.0, *mean))).fold((0.0, 0.0), mix)
+            }
+            // The chances that the phases end before, and after, a clock of rate s.
+            Self::Closed(Distribution::PhaseType { initial, generator }) => {
+                assume(initial.len() <= 500, "takes phase-type laws of at most 500 phases")?;
+                let ends = absorption_rates(generator);
+                let exits: Vec<f64> = ends.iter().map(|rate| rate + s).collect();
+                let right = Matrix::from_fn(ends.len(), 2, |phase, column| if column == 0 { ends[phase] } else { s });
+                let first =
+                    gth_solve(from_rows(generator).as_ref(), &exits, right.as_ref()).ok_or("a phase never ends")?;
+                initial.iter().zip((0..ends.len()).map(|at| (first[(at, 0)], first[(at, 1)]))).fold((0.0, 0.0), mix)
+            }
+            Self::Closed(constant) => of_exponent(s * constant.mean()),
+            Self::Integrated(law, points) => {
+                (law.expect(points, |gap| of_exponent(s * gap).0)?, law.expect(points, |gap| of_exponent(s * gap).1)?)
+            }
+        })
+    }
+}
