@@ -22,6 +22,13 @@ pub enum Halt {
     Output(#[from] std::io::Error),
 }
 
+impl Halt {
+    /// Whether the run itself showed that the model has no steady state, which ends one point of a sweep alone.
+    pub fn is_instability(&self) -> bool {
+        matches!(self, Self::Refused(reason) if reason.starts_with("unstable"))
+    }
+}
+
 /// How a replication relates to time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Horizon {

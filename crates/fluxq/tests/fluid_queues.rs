@@ -59,6 +59,18 @@ fn an_infinite_variance_makes_the_verdict_inconclusive() {
     assert!(point.warnings.iter().any(|warning| warning.contains("`file_size`") && warning.contains("fold_above")));
 }
 
+#[test]
+fn a_source_that_comes_to_rest_does_not_run_on_and_on() {
+    let point = &run("metrics = ['throughput', 'mean_busy_period', 'content_quantile(0.5)']
+        [model.fluid]
+        capacity = 2.5
+        source = { generator = [[0, 0], [1, -1]], rates = [2, 7] }
+        congestion = { start = 1, end = 0.5, source = { generator = [[-2, 2], [1, -1]], rates = [2, 0] } }")
+    .points[0];
+    assert_eq!([point.rows[0].verdict, point.rows[1].verdict], [Some(Verdict::Agree), Some(Verdict::Inconclusive)]);
+    assert!(point.replications < 10_000 && point.length.unwrap() < 1e8, "{point:?}");
+}
+
 fn assert_rare(text: &str, method: &str) {
     let results = assert_agrees(text);
     for row in &results.points[0].rows {

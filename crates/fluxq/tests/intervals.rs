@@ -57,6 +57,20 @@ fn a_budget_too_small_to_settle_gives_no_verdict_and_names_the_flag() {
     );
 }
 
+/// One job in 5,600 is 1,000 times the mean, and a pilot may meet none. False alarms: 0.1%, over the sweep.
+#[test]
+fn the_warm_up_outlasts_rare_large_jobs() {
+    let results = common::assert_agrees(
+        "metrics = ['permanent_rate']
+        run = { precision = 0.005, max_events = 1e7 }
+        sweep.classes.b.arrivals.poisson = [1.1, 1.2, 1.3]
+        [model.queue]
+        stations.a = { discipline = 'ps', permanent = 1, max_jobs = 5 }
+        classes.b.size.pareto = { shape = 1.25, minimum = 0.2, fold_above = 200 }",
+    );
+    assert!(results.points.iter().all(|point| point.warmup.unwrap() > 3000.0));
+}
+
 #[test]
 fn a_million_times_rarer_costs_less_than_ten_times_the_events() {
     let events = |level: f64| {

@@ -27,7 +27,7 @@ pub use coverage::{Coverage, coverage};
 pub use design::{DesignError, design};
 pub use executor::{Executor, Local, Remote, serve};
 pub use fluxq_engine::{Field, Halt};
-pub use ledger::{Checkpoint, LedgerError, Share, merge, run_shard};
+pub use ledger::{Checkpoint, LedgerError, Shards, Share, run_shard};
 pub use monitor::{Monitor, Unwatched};
 pub use path::path;
 pub use result::{

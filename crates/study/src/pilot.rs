@@ -1,6 +1,7 @@
 //! Pilot runs, which measure a simulator's cost and memory. The estimates never reuse them.
 
-use fluxq_engine::{Halt, Horizon, Replication, Simulator, Streams};
+use fluxq_engine::{Halt, Horizon, Profile, Replication, Simulator, Streams};
+use fluxq_model::Distribution;
 use fluxq_stats::settling;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -103,15 +104,40 @@ fn settle(simulator: &dyn Simulator, streams: &Streams, budget: u64, monitor: &d
                 && (correlation * CORRELATION_TIMES <= SNAPSHOTS as f64 || !profile.random);
             if settled || exhausted {
                 // Five correlation times are ten time constants of an exponential decay.
-                let warmup =
-                    (1.5 * truncation * spacing).max(5.0 * correlation * spacing).max(3.0 * profile.slowest_time);
-                let event_rate = events.max(1) as f64 / (RUNS as f64 * span);
+                let warmup = (1.5 * truncation * spacing)
+                    .max(5.0 * correlation * spacing)
+                    .max(3.0 * profile.slowest_time)
+                    .max(lingering_time(profile));
+                // A process that has come to rest has no rate of its own to plan by.
+                let event_rate = (events as f64 / (RUNS as f64 * span)).max(1e-3 * profile.event_rate);
                 return Ok(Timing { warmup, correlation: correlation * spacing, event_rate, settled, events });
             }
         }
         spacing *= 2.0;
         doublings += 1;
     }
+}
+
+/// How long the rare, large draws of a long-tailed law take to reach their steady number. A pilot may meet none of
+/// them, and a run that starts without them is biased until they have.
+fn lingering_time(profile: &Profile) -> f64 {
+    /// Draws that together hold this share of the mean are left out.
+    const NEGLIGIBLE: f64 = 0.005;
+    /// A large job shares its server, and stays this much longer than it would alone.
+    const SLOWDOWN: f64 = 5.0;
+    let of_law = |law: &Distribution| {
+        let (mean, size_biased_mean) = (law.mean(), law.second_moment() / law.mean());
+        // By Markov's inequality, the value that one draw in n exceeds is at most n x mean x the share beyond it.
+        let shares = (1..60).map(|power| f64::from(power).exp2()).map(|draws| (draws, law.unseen_share_of_mean(draws)));
+        let largest = shares
+            .filter(|(_, share)| *share > NEGLIGIBLE)
+            .map(|(draws, share)| draws * mean * share)
+            .fold(size_biased_mean, f64::max);
+        // The slowest time is at least the mean residual of a draw, half its size-biased mean, in units of time.
+        (size_biased_mean > 4.0 * mean && size_biased_mean.is_finite())
+            .then(|| SLOWDOWN * largest * profile.slowest_time / (size_biased_mean / 2.0))
+    };
+    profile.laws.iter().filter_map(|drawn| of_law(&drawn.law)).fold(0.0, f64::max)
 }
 
 /// The latest truncation point and the longest correlation time of any probe, in snapshots.

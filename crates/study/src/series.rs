@@ -11,6 +11,8 @@ use crate::pilot::Timing;
 const BLOCK: u64 = 16;
 /// But no more than make this many events, since a checkpoint or an interruption keeps whole blocks only.
 const BLOCK_EVENTS: f64 = 2e7;
+/// However short they are, no more than these make one message.
+const LARGEST_BLOCK: u64 = 4096;
 /// The blocks for each thread whose outcomes are held before they are folded into the samples.
 const WAVE: u64 = 16;
 
@@ -55,18 +57,29 @@ impl<'a> Series<'a> {
         (span * self.timing.event_rate).max(1.0)
     }
 
+    /// The events so far, as a budget counts them: a replication is work even if nothing happens in it.
+    pub(crate) fn cost(&self) -> u64 {
+        self.events.max((self.replications as f64 * (self.expected_events() / 2.0).max(100.0)) as u64)
+    }
+
     /// Runs replications until there are `count`, and tells `ran` how many events each block took. After an error the
     /// series holds the replications before the first that failed.
     pub(crate) fn extend_to(&mut self, count: u64, ran: &(dyn Fn(u64) + Sync)) -> Result<(), Halt> {
         // Outcomes do not depend on the blocks, so their size may follow the threads and the executor.
         let (threads, each) = (rayon::current_num_threads() as u64, self.expected_events());
-        let least = ((self.site.executor.least_block_events() / each) as u64).max(self.profile().lanes as u64);
+        // An executor that hands blocks out pays for each one, and a worker tunes a rare-event estimator anew for each.
+        let handed_out = self.site.executor.least_block_events();
+        let tuning = if handed_out > 0.0 { self.profile().tuning_events as f64 } else { 0.0 };
+        let worth = |events: f64| ((events / each) as u64).min(LARGEST_BLOCK);
+        let (floor, least) =
+            (worth((handed_out / 10.0).min(1e6)), worth(handed_out.max(4.0 * tuning)).max(self.profile().lanes as u64));
         while self.replications < count {
             let (first, left) = (self.replications, count - self.replications);
             let size = (left / (8 * threads))
                 .min((BLOCK_EVENTS / each) as u64)
                 .clamp(1, BLOCK)
-                .max(least.min(left.div_ceil(threads)));
+                .max(least.min(left.div_ceil(threads)))
+                .max(floor);
             let run = |block: u64| {
                 let (Window { warmup, length }, start) = (self.window, first + block * size);
                 let block =

@@ -250,8 +250,7 @@ impl<'a> Simulation<'a> {
             if shortfall <= 1.0 {
                 return Ok(());
             }
-            // Starting a replication is work too, even one without an event.
-            let spent = series.events.max(100 * series.replications);
+            let spent = series.cost();
             let affordable = 0.99 * budget as f64 / spent as f64;
             let wanted = (MARGIN * shortfall).clamp(GROWTH.0, GROWTH.1);
             if settings.replications.is_none() {
@@ -261,7 +260,7 @@ impl<'a> Simulation<'a> {
                     return Ok(());
                 }
                 series.extend_to(count, &ran)?;
-                budget = budget.saturating_sub(series.events.max(100 * count) - spent);
+                budget = budget.saturating_sub(series.cost() - spent);
             } else {
                 // The number of replications is fixed, so they start over, longer.
                 let factor = (MARGIN * shortfall).clamp(2.0, 100.0).min(affordable);
@@ -272,7 +271,7 @@ impl<'a> Simulation<'a> {
                 self.discarded += series.events;
                 series.restart(Window { length: rounded(series.profile(), length), ..series.window });
                 series.extend_to(count, &ran)?;
-                budget = budget.saturating_sub(series.events.max((spent as f64 * factor) as u64));
+                budget = budget.saturating_sub(series.cost());
             }
         }
     }

@@ -78,8 +78,18 @@ impl<'a> Study<'a> {
             simulation.run()?;
             Ok(judged(self.solved(index), &simulation, level))
         };
-        let each = (0..self.answers.len()).into_par_iter().with_max_len(1);
-        in_order(each.map(|index| one(index).map_err(|halt| self.placed(halt, index))))
+        let outcomes: Vec<_> = (0..self.answers.len()).into_par_iter().with_max_len(1).map(one).collect();
+        let some_point_ran =
+            outcomes.iter().zip(&self.scenario.points).any(|(outcome, point)| outcome.is_ok() && point.model.is_ok());
+        let settle = |(index, outcome): (usize, Result<Judged, Halt>)| match outcome {
+            Err(growth) if growth.is_instability() && some_point_ran => {
+                let mut result = solved(&self.scenario.warnings, &self.scenario.points[index], &[]);
+                result.warnings.push(growth.to_string());
+                Ok(Judged { strict: vec![None; result.rows.len()], result })
+            }
+            other => other.map_err(|halt| self.placed(halt, index)),
+        };
+        outcomes.into_iter().enumerate().map(settle).collect()
     }
 
     /// Common random numbers cancel best when every point has the same window and the same replications.

@@ -8,8 +8,10 @@ use fluxq_model::{Override, STARTERS, ScenarioText};
 use fluxq_report::Format;
 
 use super::Failure;
+use super::durable::{Durability, MergeJob};
 
-const EXIT_STATUS: &str = "Exit status: 0 done; 1 a disagreement under --check, or no feasible design; 2 bad input.";
+const EXIT_STATUS: &str =
+    "Exit status: 0 done; 1 a disagreement under --check, or no feasible design; 2 bad input; 130 or 143 interrupted.";
 
 /// A queueing simulator that checks itself against theory
 #[derive(Parser)]
@@ -22,7 +24,12 @@ pub(super) struct Arguments {
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// Simulate, and print each metric's interval beside the theory and a verdict
-    Run(Job),
+    Run {
+        #[command(flatten)]
+        job: Job,
+        #[command(flatten)]
+        durability: Durability,
+    },
     /// Print the theory alone
     Solve(Job),
     /// Find the best parameters under constraints, and confirm them by simulation
@@ -31,6 +38,8 @@ pub(super) enum Command {
     Path(PathJob),
     /// Show a saved JSON result again, in any format, without running anything
     Report(ReportJob),
+    /// Join the shards of a run into its result
+    Merge(MergeJob),
     /// Print a commented scenario to start from
     Init {
         #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(STARTERS.iter().map(|(name, _)| name)))]
@@ -45,6 +54,8 @@ pub(super) enum Command {
         #[arg(short, long, value_name = "FILE")]
         output: Option<PathBuf>,
     },
+    /// Print the script that completes fluxq's commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]

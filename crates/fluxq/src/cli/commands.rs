@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use clap::CommandFactory;
 use fluxq_model::{Model, STARTERS};
 use fluxq_report::{PathPlot, PathWriter};
 
@@ -11,14 +12,21 @@ use super::arguments::{Arguments, Command, Job, PathJob, ReportJob, flag_of, run
 use super::delivery::{Outlet, PlotFolder};
 use super::output::Destination;
 use super::task::{Task, Work};
-use super::{DONE, Failure, console, folder};
+use super::{DONE, Failure, console, durable, folder};
 
 /// Larger than any sweep's result. It ends an endless stream.
 const RESULT_BYTES: u64 = 2 << 30;
 
 pub(super) fn execute(arguments: Arguments) -> Result<u8, Failure> {
     match arguments.command {
-        Command::Run(job) => study(&job, Work::Run),
+        Command::Run { job, durability } if durability.is_asked() => durable::run(&job, &durability),
+        Command::Run { job, .. } => study(&job, Work::Run),
+        Command::Merge(job) => durable::merge(&job),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "fluxq", &mut script);
+            Destination::Stdout.write(&String::from_utf8_lossy(&script)).map(|()| DONE)
+        }
         Command::Design(job) => study(&job, Work::Design),
         Command::Solve(job) => {
             for (key, _) in job.effort.given() {

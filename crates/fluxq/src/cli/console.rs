@@ -78,6 +78,10 @@ impl Monitor for Progress {
         self.bar.set_position(0);
     }
 
+    fn interrupted(&self) -> bool {
+        super::signals::status().is_some()
+    }
+
     fn advance(&self, share: f64) {
         self.bar.inc((share * PARTS).round() as u64);
     }

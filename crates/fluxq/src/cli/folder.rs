@@ -56,6 +56,9 @@ pub(super) fn study(job: &Job, work: Work) -> Result<u8, Failure> {
     let title = fs::canonicalize(source).ok().and_then(|path| Some(path.file_name()?.to_string_lossy().into_owned()));
     let (mut listed, mut status) = (Vec::new(), DONE);
     for (number, (Item { name, task, style }, places)) in items.iter().zip(&places).enumerate() {
+        if super::signals::status().is_some() {
+            break;
+        }
         console::say(&format!("[{}/{}] {}", number + 1, items.len(), printable(name)));
         match task.perform(&job.threads) {
             Ok((results, _)) => {

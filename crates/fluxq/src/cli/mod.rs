@@ -4,8 +4,10 @@ mod arguments;
 mod commands;
 mod console;
 mod delivery;
+mod durable;
 mod folder;
 mod output;
+mod signals;
 mod suite;
 mod task;
 
@@ -37,6 +39,7 @@ impl From<Halt> for Failure {
         match halt {
             Halt::Output(error) if error.kind() == ErrorKind::BrokenPipe => Self::ClosedPipe,
             Halt::Output(error) => Self::Usage(format!("cannot write the output: {error}")),
+            Halt::Interrupted => Self::Usage("interrupted before there was anything to write".into()),
             other => Self::Usage(other.to_string()),
         }
     }
@@ -62,7 +65,7 @@ pub fn validate(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 }
 
 fn main<A: Parser>(arguments: impl IntoIterator<Item = OsString>, execute: fn(A) -> Result<u8, Failure>) -> u8 {
-    match A::try_parse_from(arguments).map(execute) {
+    let status = match A::try_parse_from(arguments).map(execute) {
         Ok(Ok(status)) => status,
         Ok(Err(Failure::ClosedPipe)) => DONE,
         Ok(Err(failure)) => {
@@ -74,5 +77,6 @@ fn main<A: Parser>(arguments: impl IntoIterator<Item = OsString>, execute: fn(A)
             let _ = usage.print();
             if usage.use_stderr() { BAD_INPUT } else { DONE }
         }
-    }
+    };
+    signals::status().unwrap_or(status)
 }

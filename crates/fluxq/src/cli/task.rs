@@ -52,15 +52,23 @@ impl<'a> Task<'a> {
 
     /// Does the work behind a progress bar, and tells how long it took.
     pub(super) fn perform(&self, threads: &Threads) -> Result<(Results, Duration), Failure> {
-        let progress = Progress::start();
-        let results = threads.install(|| -> Result<_, Failure> {
+        watched(threads, |progress| {
             Ok(match self {
-                Self::Run(scenario) => fluxq_study::run(scenario, &progress)?,
-                Self::Solve(scenario) => fluxq_study::solve(scenario, &progress),
-                Self::Design(design) => fluxq_study::design(design, &progress)?,
+                Self::Run(scenario) => fluxq_study::run(scenario, progress)?,
+                Self::Solve(scenario) => fluxq_study::solve(scenario, progress),
+                Self::Design(design) => fluxq_study::design(design, progress)?,
             })
-        });
-        let elapsed = progress.finish();
-        Ok((results??, elapsed))
+        })
     }
+}
+
+/// Does any work on the chosen threads, behind a progress bar and open to interruption.
+pub(super) fn watched<T: Send>(
+    threads: &Threads,
+    work: impl FnOnce(&Progress) -> Result<T, Failure> + Send,
+) -> Result<(T, Duration), Failure> {
+    let progress = Progress::start();
+    let outcome = super::signals::during(|| threads.install(|| work(&progress)));
+    let elapsed = progress.finish();
+    Ok((outcome??, elapsed))
 }

@@ -136,7 +136,12 @@ pub(super) fn evaluate(
         for settings in screening.iter().chain([&design.run]) {
             if !evaluation.is_ruled_out(design) {
                 evaluation.readings.truncate(known);
-                let found = simulate(&model.select(&open), &open_names, settings, monitor)?;
+                let found = match simulate(&model.select(&open), &open_names, settings, monitor) {
+                    Err(DesignError::Halt(growth)) if growth.is_instability() => {
+                        return Ok(Evaluation { merit, ..evaluation });
+                    }
+                    other => other?,
+                };
                 evaluation.lacking = found
                     .iter()
                     .position(Option::is_none)

@@ -18,7 +18,7 @@ use serde_json::Value as Json;
 use sha2::{Digest, Sha256};
 
 pub use self::checkpoint::Checkpoint;
-pub use self::shard::{Share, merge, run_shard};
+pub use self::shard::{Shards, Share, run_shard};
 use crate::executor::{Block, SeriesId};
 use crate::pilot::Timing;
 use crate::result::extended;

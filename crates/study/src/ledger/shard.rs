@@ -180,10 +180,26 @@ impl Executor for Replay {
     }
 }
 
-/// The result that one machine would have given, from all the shards of a run in any order.
-pub fn merge(paths: &[PathBuf], monitor: &dyn Monitor) -> Result<Results, Halt> {
-    let (scenario, store) = gather(paths).map_err(|error| Halt::Refused(error.to_string()))?;
-    run_with(&scenario, monitor, &Replay(Mutex::new(store)))
+/// All the shards of one run.
+pub struct Shards {
+    scenario: Scenario,
+    replay: Replay,
+}
+
+impl Shards {
+    /// Reads the shards, in any order, and names any that is missing, repeated or foreign.
+    pub fn gather(paths: &[PathBuf]) -> Result<Self, LedgerError> {
+        gather(paths).map(|(scenario, store)| Self { scenario, replay: Replay(Mutex::new(store)) })
+    }
+
+    pub fn scenario(&self) -> &Scenario {
+        &self.scenario
+    }
+
+    /// The result that one machine would have given.
+    pub fn merge(self, monitor: &dyn Monitor) -> Result<Results, Halt> {
+        run_with(&self.scenario, monitor, &self.replay)
+    }
 }
 
 fn gather(paths: &[PathBuf]) -> Result<(Scenario, Store), LedgerError> {
