@@ -9,6 +9,8 @@ use super::{SAMPLES, edited, sample, style};
 
 const AWKWARD: &str = "=1+2 <script>&\"</svg> \\input{x} $a_b^c$ 5% #1 ~ [a](b) *c* | `d`\n\u{1b}[2J 中 ρ é http://a.b";
 
+const EXTREMES: [f64; 9] = [0.0, -0.0, 1.0, 1.0 + f64::EPSILON, 5e-324, 1e-300, f64::MAX, f64::MIN, f64::INFINITY];
+
 /// Changes every string, or every real number, below the points.
 fn replace(value: &mut Value, change: &mut dyn FnMut(&str, &Value) -> Option<Value>, key: &str) {
     match value {
@@ -67,14 +69,16 @@ fn the_terminal_table_keeps_to_80_columns_and_keeps_every_number() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 60, rng_seed: RngSeed::Fixed(8), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 60, rng_seed: RngSeed::Fixed(8), failure_persistence: None, ..ProptestConfig::default()
+    })]
 
     #[test]
     fn no_number_breaks_a_format(
         which in 0..SAMPLES.len(),
         log10 in any::<bool>(),
         numbers in prop::collection::vec(prop_oneof![
-            prop::sample::select(vec![0.0, -0.0, 1.0, 1.0 + f64::EPSILON, 5e-324, 1e-300, f64::MAX, f64::MIN, f64::INFINITY]),
+            prop::sample::select(EXTREMES.to_vec()),
             any::<f64>(),
             -2.0..2.0,
         ], 1..12),

@@ -9,7 +9,6 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::sheet::{Cell, Table};
 
-pub(super) const PAGE: usize = 80;
 pub(super) const GAP: usize = 2;
 /// The room that keys may keep when the page is full.
 const KEY_ROOM: usize = 24;
@@ -30,7 +29,8 @@ pub(super) enum Line {
     Across(String),
 }
 
-pub(super) fn panels(table: &Table) -> Vec<Panel> {
+/// `page` is the width in characters.
+pub(super) fn panels(table: &Table, page: usize) -> Vec<Panel> {
     let count = table.columns.len();
 
     let widths_with = |title_width: fn(&str) -> usize| -> Vec<usize> {
@@ -38,23 +38,28 @@ pub(super) fn panels(table: &Table) -> Vec<Panel> {
         (0..count).map(|at| cells(at).max(title_width(&table.columns[at].title)).clamp(1, WIDEST_CELL)).collect()
     };
     let mut widths = widths_with(|title| title.width());
-    if span(&widths) > PAGE {
+    if span(&widths) > page {
         widths = widths_with(|title| pieces(title, true).map(|piece| piece.trim_end().width()).max().unwrap_or(0));
     }
     let mut lifted = 0;
-    while lifted + 1 < table.keys && span(&widths[lifted..]) > PAGE && span(&widths[lifted..table.keys]) > KEY_ROOM {
+    // Keys give way where they are wide, or would part the first columns that belong together.
+    let together = (table.keys + 1..count).find(|&column| !table.columns[column].attached).unwrap_or(count);
+    while lifted + 1 < table.keys
+        && span(&widths[lifted..]) > page
+        && (span(&widths[lifted..table.keys]) > KEY_ROOM || span(&widths[lifted..together]) > page)
+    {
         lifted += 1;
     }
-    if lifted + 1 == table.keys && span(&widths[lifted..]) > PAGE {
-        let room = PAGE.saturating_sub(span(&widths[table.keys..]) + GAP);
+    if lifted + 1 == table.keys && span(&widths[lifted..]) > page {
+        let room = page.saturating_sub(span(&widths[table.keys..]) + GAP);
         widths[lifted] = widths[lifted].min(if room >= NARROWEST_KEY { room } else { KEY_ROOM });
     }
-    let fits = |values: Range<usize>| span(&[&widths[lifted..table.keys], &widths[values]].concat()) <= PAGE;
+    let fits = |values: Range<usize>| span(&[&widths[lifted..table.keys], &widths[values]].concat()) <= page;
     let (mut panels, mut start) = (Vec::new(), table.keys);
     loop {
         let most = (start + 1..=count).take_while(|end| fits(start..*end)).last().unwrap_or(count.min(start + 1));
         let end = (start + 1..=most).rfind(|&end| end == count || !table.columns[end].attached).unwrap_or(most);
-        panels.push(panel(table, lifted, &(lifted..table.keys).chain(start..end).collect::<Vec<_>>(), &widths));
+        panels.push(panel(table, lifted, &(lifted..table.keys).chain(start..end).collect::<Vec<_>>(), &widths, page));
         if end == count {
             return panels;
         }
@@ -66,13 +71,13 @@ fn span(widths: &[usize]) -> usize {
     widths.iter().map(|width| width + GAP).sum::<usize>().saturating_sub(GAP)
 }
 
-fn panel(table: &Table, lifted: usize, columns: &[usize], widths: &[usize]) -> Panel {
+fn panel(table: &Table, lifted: usize, columns: &[usize], widths: &[usize], page: usize) -> Panel {
     let mut widths: Vec<usize> = columns.iter().map(|&column| widths[column]).collect();
     // The room that is left goes back to the titles, the shortest first.
     let mut by_title: Vec<_> = columns.iter().map(|&column| table.columns[column].title.width()).zip(0..).collect();
     by_title.sort_unstable();
     for (title, at) in by_title {
-        if title > widths[at] && span(&widths) + title - widths[at] <= PAGE {
+        if title > widths[at] && span(&widths) + title - widths[at] <= page {
             widths[at] = title;
         }
     }
@@ -84,12 +89,12 @@ fn panel(table: &Table, lifted: usize, columns: &[usize], widths: &[usize]) -> P
                 "source" | "metric" | "constraint" => cell.text.clone(),
                 title => format!("{title} = {}", cell.text),
             });
-            lines.extend(wrap(&(named.collect::<Vec<_>>().join(", ") + ":"), PAGE).into_iter().map(Line::Across));
+            lines.extend(wrap(&(named.collect::<Vec<_>>().join(", ") + ":"), page).into_iter().map(Line::Across));
         }
         let shown = table.shown(index);
         let mut cells: Vec<Cell> = columns.iter().map(|&column| shown[column].clone()).collect();
         if lifted < table.keys && cells[0].text.width() > widths[0] {
-            lines.extend(wrap(&std::mem::take(&mut cells[0].text), PAGE).into_iter().map(Line::Across));
+            lines.extend(wrap(&std::mem::take(&mut cells[0].text), page).into_iter().map(Line::Across));
         }
         lines.extend(folded(&cells, &widths, false).into_iter().map(Line::Cells));
     }

@@ -126,7 +126,8 @@ fn table(table: &Table) -> String {
     };
     let rows: String = (0..table.rows.len()).map(row).collect();
     format!(
-        "<div class=\"table\" tabindex=\"0\"><table>\n<thead><tr>{header}</tr></thead>\n<tbody>\n{rows}</tbody>\n</table></div>\n"
+        "<div class=\"table\" tabindex=\"0\"><table>\n\
+         <thead><tr>{header}</tr></thead>\n<tbody>\n{rows}</tbody>\n</table></div>\n"
     )
 }
 

@@ -14,14 +14,18 @@ const PREAMBLE: &str = r"\documentclass{article}
 \raggedright
 \begin{document}
 ";
+/// About as many characters as a small table can have between these margins.
+const PAGE: usize = 94;
 /// A `tabular` cannot break, so a longer one is cut into parts that fit a page.
 const MOST_LINES: usize = 48;
 /// The letters beyond ASCII that LaTeX's default font encoding can set.
-const ACCENTED: &str =
-    "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿĆćČčĚěĞğİıŁłŃńŇňŐőŒœŘřŚśŞşŠšŮůŰűŹźŻżŽž–—‘’“”";
-const SYMBOLS: &str = "αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu µmu νnu ξxi πpi \
-    ρrho σsigma τtau υupsilon φphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΦPhi ΨPsi ΩOmega \
-    ≤leq ≥geq ≠neq ≈approx ∞infty ±pm ×times →to \\backslash ~sim |vert {lbrace }rbrace";
+const ACCENTED: &str = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝß\
+    àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿĆćČčĚěĞğİıŁłŃńŇňŐőŒœŘřŚśŞşŠšŮůŰűŹźŻżŽž–—‘’“”";
+const SYMBOLS: &str = "\
+    αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu µmu νnu ξxi πpi \
+    ρrho σsigma τtau υupsilon φphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi \
+    ΠPi ΣSigma ΦPhi ΨPsi ΩOmega ≤leq ≥geq ≠neq ≈approx ∞infty ±pm ×times →to \
+    \\backslash ~sim |vert {lbrace }rbrace";
 
 pub(crate) fn render(view: &View) -> String {
     let mut parts = vec![PREAMBLE.to_owned()];
@@ -33,7 +37,7 @@ pub(crate) fn render(view: &View) -> String {
             Block::Alert(text) => parts.push(format!("\\textbf{{{}}}\n", escaped(&text))),
             Block::Paragraph(text) => parts.push(escaped(&text) + "\n"),
             Block::Table(table) => {
-                for panel in panels(&table) {
+                for panel in panels(&table, PAGE) {
                     parts.extend(panel.lines.chunks(MOST_LINES).map(|lines| tabular(&panel, lines)));
                 }
             }
@@ -92,12 +96,17 @@ fn math(text: &str) -> String {
 
 /// Text that stays text. A character that the default fonts lack is spelled as its code point.
 fn escaped(text: &str) -> String {
-    let mut escaped = String::new();
+    let (mut escaped, mut quoting) = (String::new(), false);
     for c in printable(text).chars() {
         let symbol = || SYMBOLS.split_whitespace().find_map(|entry| entry.strip_prefix(c));
         match c {
             '#' | '%' | '&' | '_' => escaped.extend(['\\', c]),
-            '^' | '`' => escaped += &format!("\\{c}{{}}"),
+            '^' => escaped += r"\^{}",
+            // Messages quote keys between two of these.
+            '`' => {
+                escaped += if quoting { "{'}" } else { "{`}" };
+                quoting = !quoting;
+            }
             '$' => escaped += r"{$\$$}",
             '"' => escaped += "\\texttt{\"}",
             '<' | '>' => escaped += &format!("{{${c}$}}"),

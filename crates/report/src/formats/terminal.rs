@@ -2,12 +2,13 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::fit::{GAP, Line, PAGE, Panel, panels, wrap};
+use super::fit::{GAP, Line, Panel, panels, wrap};
 use crate::grid::printable;
 use crate::layout;
 use crate::sheet::{Block, Cell, Role};
 use crate::view::View;
 
+const PAGE: usize = 80;
 const BOLD: &str = "1";
 const ALARM: &str = "1;31";
 
@@ -32,7 +33,7 @@ pub(crate) fn render(view: &View) -> String {
             Block::Alert(words) => paragraph(&words, ALARM),
             Block::Paragraph(words) => paragraph(&words, ""),
             Block::Table(table) => {
-                panels(&table).iter().map(|panel| grid(panel, &paint)).collect::<Vec<_>>().join("\n")
+                panels(&table, PAGE).iter().map(|panel| grid(panel, &paint)).collect::<Vec<_>>().join("\n")
             }
             Block::Notes(notes) => {
                 notes.iter().map(|note| format!("  * {}\n", wrap(&printable(note), PAGE - 4).join("\n    "))).collect()

@@ -55,6 +55,7 @@ pub(super) fn series(view: &View, family: &Family) -> Vec<Block> {
     keys.extend(family.letter.map(Column::new));
     let key_count = keys.len();
     let mut simulation = Vec::from(simulation_columns(view));
+    simulation[0].attached = has_exact;
     simulation.extend([Column::new("difference"), Column::attached(&view.interval_title())]);
     let other_columns = others.iter().flat_map(|method| [Column::new(method), Column::attached("error")]).collect();
     let columns = arranged(has_exact, keys, Column::new("exact"), simulation, other_columns);

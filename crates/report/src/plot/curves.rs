@@ -1,6 +1,6 @@
 //! A metric against its argument or a swept parameter, with a series for each value of the other parameters.
 
-use fluxq_study::{Kind, PointResult};
+use fluxq_study::{Kind, PointResult, Verdict};
 use indexmap::{IndexMap, IndexSet};
 
 use super::chart::{COLOURS, Chart, Datum, GREY, Look, Marker, Scale, Trace, spans_decades};
@@ -25,6 +25,8 @@ enum Source {
     Exact,
     Approximate(String),
     Simulated,
+    /// Simulated, with too little evidence to trust the interval.
+    Inconclusive,
     Recorded,
     Chosen,
     NearestMiss,
@@ -72,7 +74,8 @@ fn values(view: &View, entry: &Entry, x: f64) -> Vec<(Source, Datum)> {
     }));
     let simulated =
         row.simulated.as_ref().map(|found| Datum { x, y: found.mean, interval: Some((found.low, found.high)) });
-    values.extend(simulated.map(|datum| (Source::Simulated, datum)));
+    let source = if row.verdict == Some(Verdict::Inconclusive) { Source::Inconclusive } else { Source::Simulated };
+    values.extend(simulated.map(|datum| (source, datum)));
     values.extend(view.records(entry).map(|record| (Source::Recorded, Datum::at(x, record.value.value()))));
     values
 }
@@ -180,10 +183,13 @@ fn fill(chart: &mut Chart, view: &View, layout: &Layout, series: &[(String, Vec<
             Source::Chosen => {
                 Look { line: Some(0), ..Look::marker(colour.unwrap_or(COLOURS[0]), Marker::Solid(index)) }
             }
-            Source::NearestMiss => Look::marker(colour.unwrap_or(COLOURS[1]), Marker::Hollow(index)),
+            Source::Inconclusive | Source::NearestMiss => {
+                Look::marker(colour.unwrap_or(COLOURS[1]), Marker::Hollow(index))
+            }
         }
     };
-    let marked = sources.contains(&Source::Simulated) || sources.contains(&Source::Chosen);
+    let marked =
+        [Source::Simulated, Source::Inconclusive, Source::Chosen].iter().any(|source| sources.contains(source));
     for (index, (name, samples)) in series.iter().enumerate() {
         let mut samples = samples.clone();
         samples.sort_by(|a, b| a.x.total_cmp(&b.x));
@@ -215,6 +221,7 @@ fn fill(chart: &mut Chart, view: &View, layout: &Layout, series: &[(String, Vec<
             Source::Exact => "exact",
             Source::Approximate(name) => name,
             Source::Simulated => &simulated,
+            Source::Inconclusive => "simulated, inconclusive",
             Source::Recorded => "recorded",
             Source::Chosen => "best choice",
             Source::NearestMiss => "nearest miss, infeasible",

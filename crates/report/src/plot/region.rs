@@ -13,7 +13,8 @@ pub(super) fn charts(view: &View) -> Vec<Chart> {
     points.filter_map(|point| chart(view, point, point.design.as_ref()?)).collect()
 }
 
-/// Two variables span the plane, and further ones are projected onto it. A single one is set against the objective.
+/// Two variables span the plane, and further ones are projected onto it. A single one is set against the objective,
+/// unless it is the objective.
 fn chart(view: &View, point: &PointResult, design: &DesignResult) -> Option<Chart> {
     let (across, upward) = (design.variables.first()?, design.variables.get(1));
     let place = label(&view.keys, point);
@@ -27,8 +28,17 @@ fn chart(view: &View, point: &PointResult, design: &DesignResult) -> Option<Char
         y: Scale::linear(upward.unwrap_or(&design.objective)),
         ..Chart::default()
     };
+    let alone = upward.is_none() && *across == design.objective;
+    if alone {
+        chart.y = Scale { categories: vec!["no".into(), "yes".into()], ..Scale::linear("feasible") };
+    }
+    let height = |second: Option<f64>, objective: Option<f64>, feasible: bool| match upward {
+        _ if alone => Some(f64::from(u8::from(feasible))),
+        Some(_) => second,
+        None => objective,
+    };
     let datum = |choice: &Choice| {
-        let height = if upward.is_some() { choice.values.get(1).copied() } else { choice.objective };
+        let height = height(choice.values.get(1).copied(), choice.objective, choice.feasible);
         // A choice without a value is drawn off the axis, and so counted under the plot.
         Some(Datum::at(*choice.values.first()?, height.unwrap_or(f64::INFINITY)))
     };
@@ -36,7 +46,9 @@ fn chart(view: &View, point: &PointResult, design: &DesignResult) -> Option<Char
     chart.add("infeasible", Look::marker(COLOURS[1], Marker::Hollow(1)), tried(false));
     chart.add("feasible", Look::marker(COLOURS[0], Marker::Solid(0)), tried(true));
     let chosen = |name: &String| point.parameters.get(name)?.as_f64();
-    let best = chosen(across).zip(upward.map_or(design.value, chosen)).map(|(x, y)| Datum::at(x, y));
+    let best = chosen(across)
+        .zip(height(upward.and_then(chosen), design.value, design.feasible))
+        .map(|(x, y)| Datum::at(x, y));
     let name = if design.feasible { "best" } else { "nearest miss" };
     chart.add(name, Look::marker(COLOURS[6], Marker::Ring), Vec::from_iter(best));
     Some(chart)

@@ -79,8 +79,9 @@ pub(super) fn draw(chart: &Chart) -> Option<String> {
     }
     let height = down + MARGIN;
     Some(format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" \
-         role=\"img\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"13\" fill=\"#111111\">\n\
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" \
+         viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" \
+         font-family=\"Helvetica, Arial, sans-serif\" font-size=\"13\" fill=\"#111111\">\n\
          <title>{} against {}</title>\n<rect width=\"{WIDTH}\" height=\"{height}\" fill=\"#ffffff\"/>\n{body}</svg>\n",
         escaped(&chart.y.label),
         escaped(&chart.x.label),
@@ -181,12 +182,22 @@ impl Frame {
             *body +=
                 &format!("<path d=\"M{left:.1} {down:.1}H{right:.1}\" stroke=\"{GREY}\" stroke-dasharray=\"4 3\"/>\n");
             let beside = if down < self.top + 16.0 { down + 14.0 } else { down - 5.0 };
+            // The name goes to the end where it hides less.
+            let covered = |end: f64| {
+                let data = chart.traces.iter().flat_map(|trace| &trace.data);
+                data.filter(|datum| {
+                    (self.across(datum.x) - end).abs() < 120.0 && (self.down(datum.y) - beside).abs() < 16.0
+                })
+                .count()
+            };
+            let (across, anchor) =
+                if covered(left) < covered(right) { (left + 5.0, "start") } else { (right - 5.0, "end") };
             // A white edge keeps the name legible over the curve.
             for edge in [" stroke=\"#ffffff\" stroke-width=\"4\" stroke-linejoin=\"round\"", ""] {
                 *body += &text(
-                    right - 5.0,
+                    across,
                     beside,
-                    &format!(" text-anchor=\"end\" font-size=\"12\"{edge}"),
+                    &format!(" text-anchor=\"{anchor}\" font-size=\"12\"{edge}"),
                     &lines(name, 50, 1).concat(),
                 );
             }
@@ -200,7 +211,10 @@ impl Frame {
 
 /// An event that was never seen has no place on a logarithmic axis, but its upper bound has.
 fn is_only_a_bound(chart: &Chart, datum: &Datum) -> bool {
-    chart.y.log && datum.y <= 0.0 && datum.interval.is_some_and(|(_, high)| Axis::can_show(true, high))
+    chart.y.log
+        && datum.y <= 0.0
+        && Axis::can_show(chart.x.log, datum.x)
+        && datum.interval.is_some_and(|(_, high)| Axis::can_show(true, high))
 }
 
 fn remarks(chart: &Chart) -> Vec<String> {
@@ -242,7 +256,8 @@ fn legend(body: &mut String, chart: &Chart, mut down: f64) -> f64 {
 fn stroke(path: &str, look: &Look) -> String {
     let Some(dashes) = look.line.filter(|_| !path.is_empty()) else { return String::new() };
     format!(
-        "<path d=\"{path}\" fill=\"none\" stroke=\"{}\" stroke-width=\"1.6\" stroke-linejoin=\"round\" stroke-dasharray=\"{}\"/>\n",
+        "<path d=\"{path}\" fill=\"none\" stroke=\"{}\" stroke-width=\"1.6\" stroke-linejoin=\"round\" \
+         stroke-dasharray=\"{}\"/>\n",
         look.colour,
         DASHES[dashes % DASHES.len()]
     )
