@@ -1,0 +1,78 @@
+"""Python values as the text that the command line reads. All checking is left to the native module."""
+
+from __future__ import annotations
+
+import json
+import math
+import numbers
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
+
+from . import _native
+from ._errors import InputError
+
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class PathSettings(TypedDict, total=False):
+    """The keys of `[run]` that a sample path uses."""
+
+    seed: int | None
+    length: float | None
+
+
+class RunSettings(PathSettings, total=False):
+    """The keys of `[run]`."""
+
+    confidence: float | None
+    precision: float | None
+    max_events: float | None
+    replications: int | None
+    warmup: float | None
+    method: Literal["auto", "plain", "rare"] | None
+    compare: Literal["first", "previous"] | None
+
+
+def read(source: Source, edits: Mapping[str, Any] | None, settings: Mapping[str, object]) -> _native.Scenario:
+    """The scenario with `edits` applied as by `--set`, and then the `settings` of `[run]` that are not None."""
+    if isinstance(source, Mapping):
+        # Messages quote the line at fault, so each value gets a line of its own.
+        scenario = _native.Scenario.parse(json.dumps(_plain(source, ()), indent=1, ensure_ascii=False))
+    elif isinstance(source, str) and "\n" in source:
+        raise InputError("a string names a scenario's file, and this one has several lines; pass tomllib.loads(text)")
+    elif isinstance(source, str | os.PathLike):
+        scenario = _native.Scenario.open(source)
+    else:
+        raise TypeError(f"a scenario is a path or a dict, not {type(source).__name__}")
+    if not isinstance(edits, Mapping | None):
+        raise TypeError(f"`set` is a dict such as {{'users': 9}}, not {type(edits).__name__}")
+    given = [(f"run.{key}", value) for key, value in settings.items() if value is not None]
+    for path, value in [*(edits or {}).items(), *given]:
+        # With these separators, JSON is an inline value of TOML.
+        plain = _plain(value, (path,), allow_none=False)
+        scenario = scenario.set(path, json.dumps(plain, separators=(", ", " = "), ensure_ascii=False))
+    return scenario
+
+
+def _plain(value: object, place: tuple[object, ...], *, allow_none: bool = True) -> object:
+    """The value in JSON's types. `place` is the path to it, for messages."""
+    # NumPy's arrays and scalars, and pandas' series.
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, str | bool) or (value is None and allow_none):
+        return value
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):
+        return float(value) if math.isfinite(value) else str(float(value))
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, Mapping):
+        return {key: _plain(inner, (*place, key), allow_none=allow_none) for key, inner in value.items()}
+    if isinstance(value, Sequence) and not isinstance(value, bytes):
+        return [_plain(inner, (*place, index), allow_none=allow_none) for index, inner in enumerate(value)]
+    where = ".".join(map(str, place))
+    if value is None:
+        raise InputError(f"`{where}` cannot be set to None; give a value, or math.inf for no limit")
+    raise InputError(f"`{where}` is of type {type(value).__name__}; use numbers, text, lists and dicts")
