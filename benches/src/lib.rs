@@ -1,7 +1,7 @@
 //! Runs fluxq and a baseline in turn, and compares their times. Each file in `bin/` is one benchmark:
 //!
 //! ```sh
-//! cargo run --release --bin bench_access
+//! cargo run --release --package fluxq-benches --bin bench_access
 //! ```
 //!
 //! Times are those of whole processes, so fluxq pays for reading, pilot runs, theory and output.
@@ -92,6 +92,17 @@ pub fn side_by_side<const N: usize>(mut commands: [Command; N]) -> [Timed; N] {
     })
 }
 
+/// About `jobs` Poisson arrivals at load 0.9, in 32 replications. `size` and `metrics` are TOML.
+pub fn lone_server(discipline: &str, size: &str, metrics: &str, jobs: f64) -> String {
+    format!(
+        "{metrics}
+        run = {{ replications = 32, length = {} }}
+        model.queue.stations.link.discipline = '{discipline}'
+        model.queue.classes.flows = {{ arrivals.poisson = 0.9, size.{size} }}",
+        jobs / 0.9 / 32.0
+    )
+}
+
 /// A fast wrong answer must not count.
 pub fn assert_near(what: &str, found: f64, truth: f64, tolerance: f64) {
     assert!((found / truth - 1.0).abs() <= tolerance, "{what} is {found}, but should be {truth}");
@@ -112,7 +123,8 @@ pub fn time(command: &mut Command) -> Timed {
     Timed { cpu_seconds, wall_seconds, stdout: String::from_utf8_lossy(&output.stdout).into_owned() }
 }
 
-fn root() -> &'static Path {
+/// The workspace.
+pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("the benchmarks are in the workspace")
 }
 
@@ -122,6 +134,19 @@ fn children_cpu_seconds() -> Option<f64> {
     use nix::sys::time::TimeValLike;
     let usage = getrusage(UsageWho::RUSAGE_CHILDREN).ok()?;
     Some((usage.user_time() + usage.system_time()).num_microseconds() as f64 * 1e-6)
+}
+
+/// The peak resident memory of the largest child so far, in the system's own unit.
+#[cfg(unix)]
+pub fn children_peak_memory() -> Option<f64> {
+    nix::sys::resource::getrusage(nix::sys::resource::UsageWho::RUSAGE_CHILDREN)
+        .ok()
+        .map(|usage| usage.max_rss() as f64)
+}
+
+#[cfg(not(unix))]
+pub fn children_peak_memory() -> Option<f64> {
+    None
 }
 
 /// Elsewhere the wall clock stands in.

@@ -38,7 +38,11 @@ fn main() {
         assert_near(name, one_thread.mean(row), truth, 0.005);
     }
     assert_eq!(one_thread.stdout, two_threads.stdout, "the threads must not change the result");
-    report("access: speed over access.c, one thread", baseline.cpu_seconds / one_thread.cpu_seconds, "at least 1.5");
+    report(
+        "access: speed over access.c, one thread",
+        baseline.cpu_seconds / one_thread.cpu_seconds,
+        "at least 1.5, aim 3",
+    );
     report(
         "access: two threads over one, wall clock",
         one_thread.wall_seconds / two_threads.wall_seconds,

@@ -1,0 +1,21 @@
+//! Every benchmark in turn. It takes some minutes, and nothing else should run meanwhile.
+
+use std::process::{Command, ExitCode};
+
+const BENCHMARKS: [&str; 9] = ["access", "queue", "fifo", "network", "bucket", "gps", "scaling", "slab", "peers"];
+
+fn main() -> ExitCode {
+    let passes = |name: &&str| {
+        let mut command = Command::new(env!("CARGO"));
+        command
+            .args(["run", "--release", "--quiet", "--package", "fluxq-benches", "--bin", &format!("bench_{name}")])
+            .current_dir(fluxq_benches::root());
+        command.status().is_ok_and(|status| status.success())
+    };
+    let failed: Vec<&str> = BENCHMARKS.into_iter().filter(|name| !passes(name)).collect();
+    if failed.is_empty() {
+        return ExitCode::SUCCESS;
+    }
+    eprintln!("These benchmarks did not finish: {}", failed.join(", "));
+    ExitCode::FAILURE
+}

@@ -1,0 +1,88 @@
+//! How the cost grows with threads, run length, users, sweep points and the exact solvers' sizes.
+
+use std::process::Command;
+
+use fluxq_benches::{Bench, Timed, children_peak_memory, report, side_by_side, time};
+
+/// The access link of section V-A, grown to this many users.
+fn link(users: f64, file_size: &str, rest: &str) -> String {
+    format!(
+        "metrics = ['throughput', 'mean_content']
+        [model.access]
+        users = {users}
+        capacity = {}
+        buffer = 5
+        guaranteed_rate = 2
+        peak_rate = 4
+        threshold = 2
+        think_time = {{ exponential = {{ rate = 3 }} }}
+        file_size = {file_size}
+        {rest}",
+        1.1 * users
+    )
+}
+
+const EXPONENTIAL: &str = "{ exponential = { mean = 0.5 } }";
+const LOGNORMAL: &str = "{ lognormal = { mean = 0.5, cv = 1 } }";
+
+fn events(run: &Timed) -> f64 {
+    run.point()["events"].as_f64().expect("a run counts its events")
+}
+
+/// A process only knows the largest of its children, so each measurement needs a new one: this program, run again.
+fn peak_memory(command: &Command) -> f64 {
+    let mut again = Command::new(std::env::current_exe().expect("the benchmark has a path"));
+    time(again.arg(command.get_program()).args(command.get_args())).printed("peak")
+}
+
+fn main() {
+    if let [_, program, arguments @ ..] = &std::env::args().collect::<Vec<_>>()[..] {
+        time(Command::new(program).args(arguments));
+        return println!("peak={}", children_peak_memory().unwrap_or(f64::NAN));
+    }
+    let bench = Bench::prepare();
+
+    // One point is a hundred times as long as the shortest.
+    let uneven = link(10.0, LOGNORMAL, "[run]\nreplications = 32\nlength = 1500\n[sweep]\nusers = [1, 100, 2, 3, 10]");
+    let [one, two] = side_by_side([1, 2].map(|threads| bench.fluxq("run", &uneven, threads)));
+    report("uneven sweep: two threads over one, wall clock", one.wall_seconds / two.wall_seconds, "at least 1.8");
+
+    let [short, long] = [1e6, 1e9].map(|events: f64| {
+        // A replication has about 16,000 events.
+        let run = format!("[run]\nreplications = {}\nlength = 370", (events / 16e3).round());
+        peak_memory(&bench.fluxq("run", &link(10.0, EXPONENTIAL, &run), 1))
+    });
+    report("peak memory at 1e9 events over that at 1e6", long / short, "about 1");
+
+    let [few, many] = side_by_side([100.0, 1000.0].map(|users| {
+        bench.fluxq(
+            "run",
+            &link(users, LOGNORMAL, &format!("[run]\nreplications = 4\nlength = {}\nwarmup = 5", 3e5 / users)),
+            1,
+        )
+    }));
+    report(
+        "general laws: cost of an event at 1,000 users over 100",
+        (many.cpu_seconds / events(&many)) / (few.cpu_seconds / events(&few)),
+        "log n: 1.5",
+    );
+
+    let [few, many] = side_by_side([30, 300].map(|points| {
+        let rest = format!("[run]\nreplications = 16\nlength = 200\n[sweep]\nthink_time.exponential.rate = {{ from = 3, to = 3.{:04}, step = 1e-4 }}", points - 1);
+        bench.fluxq("run", &link(10.0, EXPONENTIAL, &rest), 1)
+    }));
+    report("cost of 300 sweep points over 30", many.cpu_seconds / few.cpu_seconds, "at most 10");
+
+    let bucket = |pool: u32| {
+        format!(
+            "[model.leaky_bucket]\ntoken_period = 25\npool = {pool}\nsource.on_off = {{ on_probability = 0.0392, mean_on = 10 }}"
+        )
+    };
+    let links = [30.0, 100.0, 300.0].map(|users| (format!("access link, {users} users"), link(users, EXPONENTIAL, "")));
+    let buckets = [127, 1270].map(|pool| (format!("leaky bucket at load 0.98, period 25, pool {pool}"), bucket(pool)));
+    for (name, scenario) in links.into_iter().chain(buckets) {
+        let [solved] = side_by_side([bench.fluxq("solve", &scenario, 1)]);
+        assert_eq!(solved.point()["rows"][0]["theory"][0]["kind"], "exact", "{name}");
+        report(&format!("solve, {name}: ms"), 1e3 * solved.cpu_seconds, "");
+    }
+}
