@@ -69,6 +69,8 @@ pub struct Profile {
     /// Whether spans must be whole numbers.
     pub slotted: bool,
     pub laws: Vec<DrawnLaw>,
+    /// The positions of the metrics that grow with the second moment of the sizes, as Pollaczek-Khinchine's wait does.
+    pub second_order: Vec<usize>,
     /// The events that preparing the simulator took.
     pub tuning_events: u64,
     /// The replications that it runs at once, for the price of about one.
@@ -88,6 +90,7 @@ impl Profile {
             random: true,
             slotted: false,
             laws,
+            second_order: Vec::new(),
             tuning_events: 0,
             lanes: 1,
         }

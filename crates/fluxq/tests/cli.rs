@@ -101,6 +101,14 @@ fn a_run_says_why_it_stopped() {
 }
 
 #[test]
+fn a_seed_keeps_all_of_its_64_bits() {
+    assert_eq!(
+        json_of(&["solve", "-", "--set", "run.seed=9223372036854775809"], ON_OFF)["scenario"]["run"]["seed"],
+        9223372036854775809u64
+    );
+}
+
+#[test]
 fn an_unseen_event_gets_an_upper_bound() {
     let flags = ["run", "-", "--set", "metrics=['content_tail(20)']", "--method", "plain", "--max-events", "1e6"];
     let point = json_of(&flags, ON_OFF)["points"][0].take();

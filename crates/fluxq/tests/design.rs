@@ -47,6 +47,12 @@ fn unstable_choices_are_infeasible_and_a_sweep_designs_at_each_point() {
 }
 
 #[test]
+fn a_narrow_window_between_two_constraints_is_found() {
+    let scenario = ON_OFF.replace("['content_tail(0) <= 0.4']", "['p_empty >= 0.6', 'p_empty <= 0.60001']");
+    assert!((design(&scenario, &[], 0)[0]["parameters"]["capacity"].as_f64().unwrap() - 1.25).abs() < 1e-7);
+}
+
+#[test]
 fn a_simulated_constraint_must_hold_for_its_whole_interval() {
     let point = &design(ON_OFF, &["--set", "design.method=simulation"], 0)[0];
     let constraint = &point["design"]["constraints"][0];

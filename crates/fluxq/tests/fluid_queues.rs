@@ -71,6 +71,50 @@ fn a_source_that_comes_to_rest_does_not_run_on_and_on() {
     assert!(point.replications < 10_000 && point.length.unwrap() < 1e8, "{point:?}");
 }
 
+/// The point of a scenario that has one, which must carry a warning with these words and no confident verdict.
+fn assert_doubted(text: &str, words: &str) {
+    let point = &run(&format!("run.max_events = 2e6\n{text}")).points[0];
+    assert!(point.warnings.iter().any(|warning| warning.contains(words)), "{point:?}");
+    assert_eq!(point.rows[0].verdict, Some(Verdict::Inconclusive));
+}
+
+#[test]
+fn a_run_that_cannot_have_reached_the_steady_state_says_so() {
+    let link = "metrics = ['mean_content']\n[model.access]\nusers = 10\nguaranteed_rate = 2\n";
+    // Nothing is random, and the buffer takes 150,000 to fill.
+    assert_doubted(&format!("{link}capacity = 6\nbuffer = 1e5\nthink_time = 1\nfile_size = 1"), "too short");
+    // The users take about half a million to drift apart.
+    assert_doubted(
+        &format!("{link}capacity = 11\nthink_time.uniform = {{ low = 0.999, high = 1.001 }}\nfile_size = 1"),
+        "too short",
+    );
+    // A state with one visit in a million holds nearly all of the mean.
+    let source = "source = { generator = [[-1.000001, 1, 1e-6], [3, -3, 0], [0.01, 0, -0.01]], rates = [0, 2, 100] }";
+    assert_doubted(&format!("metrics = ['mean_content']\n[model.fluid]\ncapacity = 1\n{source}"), "too short");
+    for shape in [1.9, 2.2] {
+        let laws =
+            format!("think_time.exponential.mean = 30\nfile_size.pareto = {{ shape = {shape}, minimum = 0.25 }}");
+        assert_doubted(&format!("{link}capacity = 1\n{laws}"), "second moment");
+    }
+}
+
+#[test]
+fn regular_users_get_the_time_to_drift_apart() {
+    // Independent users of 10 x 1/3 activity: P(more than 5 active) is 0.077, and the buffer is in use at least then.
+    // In step they would keep it in use for 0.6 of the time.
+    let point = &run("metrics = ['content_tail(0)']
+        run = { precision = 0.1, method = 'plain' }
+        model.access = { users = 10, capacity = 11, guaranteed_rate = 2, file_size = 1, think_time.uniform = { low = 0.97, high = 1.03 } }").points[0];
+    let found = point.rows[0].simulated.as_ref().unwrap();
+    assert!(found.low > 0.077 && found.high < 0.2, "{point:?}");
+}
+
+#[test]
+fn a_value_below_the_range_of_doubles_is_not_chased() {
+    let point = &run(&access("'loss_fraction'", "buffer = 1e7\n[run]\nmax_events = 2e6")).points[0];
+    assert!(point.events <= 2_000_000 && point.rows[0].verdict == Some(Verdict::Inconclusive));
+}
+
 fn assert_rare(text: &str, method: &str) {
     let results = assert_agrees(text);
     for row in &results.points[0].rows {

@@ -67,7 +67,11 @@ impl<'a> Draft<'a> {
             let design = root.child("design").map(Section::read).transpose().at("design")?;
             Ok((header, warning, base, design))
         };
-        let (header, warning, base, mut design) = sections().map_err(|problem| locate(problem, &root))?;
+        let (mut header, warning, base, mut design) = sections().map_err(|problem| locate(problem, &root))?;
+        // Recorded values are of the scenario as it was written.
+        if overrides.iter().any(|edit| edit.model_path(&root).is_some() || edit.sets_metrics()) {
+            header.expected.clear();
+        }
         if let Some(design) = &mut design {
             overrides.iter().filter_map(|edit| edit.model_path(&root)).for_each(|path| design.fix(&path));
         }

@@ -25,6 +25,10 @@ impl Override {
         &self.value.origin
     }
 
+    pub(crate) fn sets_metrics(&self) -> bool {
+        split_path(&self.path).is_ok_and(|path| same_keyword(&path[0], "metrics"))
+    }
+
     /// The path inside the model, unless it starts with another of the scenario's own keys.
     pub(crate) fn model_path(&self, root: &Node) -> Option<Vec<String>> {
         let path = split_path(&self.path).ok()?;

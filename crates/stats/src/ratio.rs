@@ -103,10 +103,15 @@ fn non_negative(tallies: &[Tally], total: Tally, scale: f64, alpha: f64, chances
     let (mut below, mut above) = (t * relative_error, t * relative_error);
     let seen = tallies.iter().filter(|tally| tally.numerator > 0.0).count();
     let largest = tallies.iter().map(|tally| tally.numerator).fold(0.0, f64::max) / total.numerator;
-    if 4 * seen <= 3 * informative && relative_error > 0.05 {
-        let (low, high) = gamma_interval(relative_error.powi(2), largest, alpha);
-        (below, above) = (1.0 - low, above.max(high - 1.0));
-    } else if count >= SKEWNESS_NEEDS {
+    let mostly_nothing = 4 * seen <= 3 * informative && relative_error > 0.05;
+    if mostly_nothing || (count >= SKEWNESS_NEEDS && relative_error > 0.1) {
+        // The sizes of rare events are skewed, and the fewer were seen, the further the largest is from a large one.
+        // The factor keeps 95% for products of two exponentials, which the loss in one overflow resembles.
+        let (low, high) =
+            gamma_interval(relative_error.powi(2), largest * (1.0 + 10.0 * relative_error.powi(2)), alpha);
+        (below, above) = (if mostly_nothing { 1.0 - low } else { below }, above.max(high - 1.0));
+    }
+    if !mostly_nothing && count >= SKEWNESS_NEEDS {
         // Only the widening side of the correction is used: the sample's skewness understates the true one.
         let cubes: f64 = tallies.iter().map(|tally| residual(tally).powi(3)).sum();
         let skew = cubes / (6.0 * squares.powf(1.5));
@@ -133,7 +138,7 @@ fn skewed_quantile(t: f64, a: f64) -> f64 {
 }
 
 /// Fay and Feuer's gamma interval for a weighted sum of few events, scaled to an estimate of 1. Its upper end allows
-/// for one more event as large as the `largest` seen.
+/// for one more event as large as `largest`.
 fn gamma_interval(variance: f64, largest: f64, alpha: f64) -> (f64, f64) {
     let quantile = |mean: f64, variance: f64, p: f64| {
         Gamma::new(mean * mean / variance, 1.0).map_or(f64::NAN, |law| law.inverse_cdf(p) * variance / mean)

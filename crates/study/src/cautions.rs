@@ -18,8 +18,11 @@ pub(crate) struct Cautions {
 /// Examines a finished simulation. `estimates` and `names` have one entry for each metric.
 pub(crate) fn examine(simulation: &Simulation, estimates: &[Option<Estimate>], names: &[String]) -> Cautions {
     let mut cautions = Cautions { warnings: Vec::new(), unreliable: vec![false; names.len()] };
-    if simulation.plain.replications > 0 && simulation.plain.profile().random {
+    if simulation.plain.replications > 0 {
         cautions.check_window(simulation);
+    }
+    if simulation.plain.replications > 0 && simulation.plain.profile().random {
+        cautions.check_second_moments(simulation, estimates, names);
         let finest = estimates.iter().flatten().map(Estimate::relative_half_width).fold(1.0, f64::min);
         simulation.plain.profile().laws.iter().for_each(|law| cautions.check_tail(law, &simulation.plain, finest));
     }
@@ -30,8 +33,12 @@ pub(crate) fn examine(simulation: &Simulation, estimates: &[Option<Estimate>], n
 impl Cautions {
     fn check_window(&mut self, simulation: &Simulation) {
         let (Series { timing, window, replications, .. }, settings) = (&simulation.plain, simulation.settings);
-        if *replications == 1 {
+        let random = simulation.plain.profile().random;
+        if *replications == 1 && random {
             self.warnings.push("one replication gives no interval: raise --replications".into());
+        }
+        if !random && settings.replications.is_some_and(|asked| asked > 1) {
+            self.warnings.push("nothing is random, so one replication was run: the others would be the same".into());
         }
         let about = |span: f64| shown(format!("{span:.1e}").parse().unwrap_or(span));
         // Where the user has chosen the window, the verdict stays a plain test of it.
@@ -49,20 +56,21 @@ impl Cautions {
             ));
             return;
         }
-        if simulation.plain.profile().horizon != Horizon::SteadyState {
+        if simulation.plain.profile().horizon != Horizon::SteadyState || (!random && settings.warmup.is_some()) {
             return;
         }
         // What is left of the start is spread over the length, and matters if it is not far below the standard error.
         let left_over = (timing.warmup / 3.0 - window.warmup).max(0.0);
         let noise = (timing.correlation * window.length / *replications as f64).sqrt();
         if settings.warmup.is_some() && left_over > 0.2 * noise {
+            let roughly = if timing.settled { "about" } else { "an unknown time, far more than" };
             let (used, needed) = (shown(window.warmup), about(timing.warmup));
             self.warnings.push(format!(
-                "the warm-up of {used} is too short for this model, which needs about {needed}: \
+                "the warm-up of {used} is too short for this model, which needs {roughly} {needed}: \
                  raise --warmup, or leave it out to have it detected"
             ));
         }
-        if window.length * (*replications as f64) < 200.0 * timing.correlation {
+        if random && window.length * (*replications as f64) < 200.0 * timing.correlation {
             let flag = if settings.length.is_some() { "--length" } else { "--max-events" };
             self.warnings.push(format!(
                 "the run is too short for this model, whose state stays correlated for about {}, \
@@ -98,6 +106,34 @@ impl Cautions {
              to have been drawn, so the intervals may miss the truth: {remedy}",
             100.0 * unseen
         ));
+    }
+
+    /// The same for the means that grow with the square of a size, whose tail is longer still.
+    fn check_second_moments(&mut self, simulation: &Simulation, estimates: &[Option<Estimate>], names: &[String]) {
+        let Series { window, replications, .. } = &simulation.plain;
+        let profile = simulation.plain.profile();
+        for DrawnLaw { key, law, rate } in profile.laws.iter().filter(|drawn| drawn.key.contains("size")) {
+            let &Distribution::Pareto { shape, minimum, maximum, fold_above } = law else { continue };
+            // The values beyond the largest of n draws hold n^(2 / shape - 1) of E[X^2].
+            let draws = (rate * window.length * *replications as f64).max(1.0);
+            let all_seen = maximum.or(fold_above).is_some_and(|top| minimum * draws.powf(1.0 / shape) >= top);
+            let unseen = if all_seen { 0.0 } else { draws.powf(2.0 / shape - 1.0).min(1.0) };
+            let biased = |metric: &&usize| {
+                estimates[**metric].is_some_and(|found| unseen > found.relative_half_width().min(1.0) / 4.0)
+            };
+            for &metric in profile.second_order.iter().filter(biased) {
+                self.unreliable[metric] = true;
+                let fault = if law.second_moment().is_infinite() {
+                    "which is infinite, and so is this mean"
+                } else {
+                    "which the run has not seen"
+                };
+                self.warnings.push(format!(
+                    "{}: it grows with the second moment of `{key}`, {fault}: set or lower `fold_above`, or ask for a quantile",
+                    names[metric]
+                ));
+            }
+        }
     }
 
     fn check_evidence(&mut self, simulation: &Simulation, estimates: &[Option<Estimate>], names: &[String]) {

@@ -6,7 +6,10 @@ mod table;
 mod tests;
 mod users;
 
+use std::f64::consts::PI;
+
 use fluxq_model::access::{Access, Metric};
+use fluxq_model::buffer::BufferMetric;
 use fluxq_model::{Distribution, Guide, Query};
 
 use self::users::{PushScale, Users};
@@ -19,6 +22,9 @@ use crate::{DrawnLaw, Halt, PathSink, Profile, Simulator, Streams};
 
 /// The table has five cells a user, which each replication sums over. Past this the heaps cost less.
 const MOST_TABLED_USERS: u64 = 100_000;
+
+/// Splitting holds thousands of copies of the heaps.
+const MOST_COPIED_USERS: u64 = 10_000;
 
 pub(crate) fn simulator(query: &Query<Access, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
     Ok(match markov(query) {
@@ -34,6 +40,9 @@ pub(crate) fn rare_simulator<'a>(
     tuning_budget: u64,
 ) -> Option<Box<dyn Simulator + 'a>> {
     let (scale, markov) = (PushScale::new(&query.system), markov(query));
+    if markov.is_none() && query.system.users > MOST_COPIED_USERS {
+        return None;
+    }
     let pushes = markov
         .as_ref()
         .map(|markov| markov.table.regimes.iter().map(|regime| scale.class(regime.state as f64)).collect());
@@ -80,13 +89,19 @@ fn dimensions(access: &Access) -> Dimensions {
     let (thinking, sending) = (memory(think_time), memory(file_size) / guaranteed_rate);
     let memoryless = think_time.exponential_rate().is_some() && file_size.exponential_rate().is_some();
     let user_memory = if memoryless { thinking.min(sending) } else { thinking.max(sending) };
+    // Users start in step, and regular ones stay so: their phases diffuse, and the common beat fades at this pace.
+    let variance = |law: &Distribution| if law.is_random() { law.second_moment() - law.mean().powi(2) } else { 0.0 };
+    let cycle = think_time.mean() + file_size.mean() / guaranteed_rate;
+    let jitter = variance(think_time) + variance(file_size) / guaranteed_rate.powi(2);
+    let drifting_apart =
+        if jitter > 0.0 && !memoryless && access.users > 1 { cycle.powi(3) / (2.0 * PI * PI * jitter) } else { 0.0 };
     Dimensions {
         capacity: access.capacity,
         size: access.buffer.value(),
         thresholds: [access.threshold; 2],
         peak_input: access.users as f64 * access.peak_rate(),
         event_rate: 2.0 * access.load_at(*guaranteed_rate) / file_size.mean(),
-        slowest_time: user_memory.max(access.feedback_delay),
+        slowest_time: user_memory.max(drifting_apart).max(access.feedback_delay),
     }
 }
 
@@ -106,8 +121,13 @@ fn prepare(query: &Query<Access, Metric>) -> (Vec<Reading>, Profile) {
         law: law.clone(),
         rate: dimensions.event_rate / 2.0,
     };
+    let is_mean_content =
+        |reading| matches!(reading, Reading::Buffer(BufferMetric::MeanContent | BufferMetric::MeanDelay));
     let profile = Profile {
         random: access.think_time.is_random() || access.file_size.is_random(),
+        second_order: (0..readings.len())
+            .filter(|&metric| access.buffer.finite().is_none() && is_mean_content(readings[metric]))
+            .collect(),
         laws: vec![drawn("think_time", &access.think_time), drawn("file_size", &access.file_size)],
         ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time)
     };

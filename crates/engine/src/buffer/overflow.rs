@@ -77,6 +77,12 @@ impl<F: Feed> Rare<F> {
         let Self { general, markov, pushes, events_a_step: events } = self;
         let (dimensions, measure) = (general.link.dimensions, general.profile.measures[0]);
         let overflow = Overflow::of(general.readings[0], &dimensions)?;
+        // So far out the probability is below the range of doubles, and each climb would be very long.
+        if guide.targets.last().is_some_and(|beyond| beyond.cost * (overflow.level - dimensions.thresholds[1]) > 700.0)
+            && markov.is_some()
+        {
+            return None;
+        }
         if let Some(sampler) = markov.as_ref().and_then(|markov| Excursions::new(markov, overflow, guide, streams)) {
             return Some(Box::new(sampler));
         }

@@ -64,10 +64,23 @@ fn dimensions(fluid: &Fluid) -> Dimensions {
         let law = stationary_law(&source.generator);
         let leaving = |state: usize| leaving_rate(&source.generator, state);
         event_rate = event_rate.max((0..law.len()).map(|state| law[state] * leaving(state)).sum());
-        // A state that holds a real share of the time must be seen often, and so must the visits that lead to it.
-        let stays =
-            (0..law.len()).filter(|&state| law[state] > 1e-4 && leaving(state) > 0.0).map(|state| 1.0 / leaving(state));
-        slowest_time = stays.fold(slowest_time, f64::max);
+        // A state matters for its share of the time, or for the content that one stay in it builds up. A pilot must then
+        // be long enough to come back to it often.
+        let backlog = |state: usize| {
+            let excess = (source.rates[state] - fluid.capacity).max(0.0);
+            law[state] * (excess / leaving(state)).min(fluid.buffer.value()) * source.rates[state]
+        };
+        let moving = || (0..law.len()).filter(|&state| law[state] > 0.0 && leaving(state) > 0.0);
+        let all_backlog: f64 = moving().map(backlog).sum();
+        for state in moving() {
+            let matters = law[state] > 0.02 || backlog(state) > 0.02 * all_backlog;
+            let (stay, recurrence) = (1.0 / leaving(state), 1.0 / (law[state] * leaving(state)));
+            slowest_time = slowest_time.max(if law[state] > 1e-4 { stay } else { 0.0 }).max(if matters {
+                recurrence / 2.0
+            } else {
+                0.0
+            });
+        }
         peak_input = source.rates.iter().copied().fold(peak_input, f64::max);
     }
     let thresholds = fluid.congestion.as_ref().map_or([0.0; 2], |control| [control.end, control.start]);

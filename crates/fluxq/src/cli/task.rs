@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use fluxq_model::design::{Design, Domain};
+use fluxq_model::design::Design;
 use fluxq_model::{Override, Scenario, ScenarioError, ScenarioText};
 use fluxq_study::Results;
 use serde_json::Value as Json;
@@ -32,10 +32,7 @@ impl<'a> Task<'a> {
             Work::Design => {
                 // A design's model and metrics are checked with each choice, so one is tried now.
                 let design = text.check_design(edits)?;
-                let first = design.variables.iter().map(|variable| match &variable.domain {
-                    Domain::Real { from, .. } | Domain::Lattice { from, .. } => *from,
-                    Domain::Listed(values) => values[0],
-                });
+                let first = design.variables.iter().map(|variable| variable.domain.at(0.0));
                 design.candidate(0, &first.collect::<Vec<_>>(), true)?;
                 Self::Design(Box::new(design))
             }

@@ -89,6 +89,17 @@ pub enum Domain {
     Listed(Vec<f64>),
 }
 
+impl Domain {
+    /// The value that lies this `share` of the way through.
+    pub fn at(&self, share: f64) -> f64 {
+        match self {
+            Self::Real { from, to } => from + share * (to - from),
+            Self::Lattice { from, to, per_unit } => ((from + share * (to - from)) * per_unit).round() / per_unit,
+            Self::Listed(values) => values[(share * (values.len() - 1) as f64) as usize],
+        }
+    }
+}
+
 /// A parameter that the search chooses.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]

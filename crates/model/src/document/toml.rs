@@ -43,7 +43,9 @@ pub(crate) fn parse_toml_value(text: &str, origin: &Origin) -> Node {
     let text = text.trim();
     let parsed = text.parse::<toml_edit::Value>().ok().and_then(|parsed| value(&parsed, 0..0, 0).ok());
     let mut node = parsed.unwrap_or_else(|| Node {
-        value: text.parse().map_or_else(|_| Value::Text(text.to_owned()), Value::Real),
+        value: (text.parse().map(Value::Whole))
+            .or_else(|_| text.parse().map(Value::Real))
+            .unwrap_or_else(|_| Value::Text(text.to_owned())),
         origin: origin.clone(),
     });
     node.relabel(origin);

@@ -100,7 +100,7 @@ pub(super) fn search<T: Send, E: Send>(
     // A narrow feasible stretch may hide where the scan came nearest to one.
     if line.tried.iter().all(|tried| !tried.merit.feasible) {
         let nearest = line.tried[line.best()].position;
-        line.climb(nearest, peak_grain.max(1e-3 * (last - first) * f64::from(u8::from(real))), true)?;
+        line.climb(nearest, peak_grain, true)?;
     }
     let borders = line.tried.windows(2).filter(|pair| pair[0].merit.feasible != pair[1].merit.feasible);
     let mut borders: Vec<[f64; 2]> = borders.map(|pair| [pair[0].position, pair[1].position]).collect();

@@ -84,17 +84,20 @@ impl<'a> Search<'a> {
     }
 
     fn run(&self) -> Result<PointResult, DesignError> {
-        let mut values = vec![0.0; self.order.len()];
-        for (value, variable) in values.iter_mut().zip(&self.design.variables) {
-            *value = match &variable.domain {
-                Domain::Real { from, .. } | Domain::Lattice { from, .. } => *from,
-                Domain::Listed(values) => values[0],
-            };
-        }
-        // Simulation is slow and noisy, so where it is needed the search is coarser.
+        let values: Vec<f64> = self.design.variables.iter().map(|variable| variable.domain.at(0.0)).collect();
+        // Simulation is slow and noisy, so where it is needed the search is coarser. A corner may be unstable, and then
+        // does not tell, so others are looked at.
         let first = self.evaluate(&values)?;
+        let mut probe = first.clone();
+        for share in [1.0, 0.5] {
+            if probe.readings.is_empty() && probe.lacking.is_none() {
+                probe = self.evaluate(
+                    &self.design.variables.iter().map(|variable| variable.domain.at(share)).collect::<Vec<_>>(),
+                )?;
+            }
+        }
         let simulated = self.design.method.as_deref() == Some(SIMULATION)
-            || first.readings.iter().any(|(_, found)| found.method == SIMULATION);
+            || probe.readings.iter().any(|(_, found)| found.method == SIMULATION);
         let ranked = if self.order.is_empty() { Vec::new() } else { self.rank(0, &values, simulated)? };
         let best = ranked.first().map_or(&first, |tried| &tried.found);
         if let Some(error) = best.invalid.as_ref().filter(|_| !self.any_valid.load(Relaxed)) {
@@ -227,7 +230,7 @@ impl<'a> Search<'a> {
         }
         if !choice.merit.feasible {
             result.warnings.push(
-                "no feasible design was found; this is the nearest miss: loosen a constraint, or widen a range".into(),
+                "no feasible design was found; this is the nearest miss: loosen a constraint, or change a range".into(),
             );
         }
         let (objective, method) = match &design.objective {

@@ -58,9 +58,15 @@ impl<'a> Checkpoint<'a> {
         }
         let (stored, earlier, whole) = read(&file).map_err(refuse)?;
         // Reading the stored scenario again fills in the defaults of keys that later releases have added.
-        let described = stored
+        let mut described = stored
             .scenario("the checkpoint", &scenario.folder)
             .map_or(stored.scenario.clone(), |again| again.described);
+        // These change no replication.
+        for key in ["title", "expected"] {
+            if let Some(table) = described.as_object_mut() {
+                table.insert(key.into(), header.scenario[key].clone());
+            }
+        }
         if let Some(difference) = header.difference(&Header { scenario: described, ..stored.clone() }) {
             return Err(refuse(format!("it is the checkpoint of another scenario: {difference}; {AFRESH}")));
         }
