@@ -9,13 +9,13 @@ const NEAR: usize = 48;
 
 /// Items with nonnegative times: O(log n) to add one or to take the first.
 #[derive(Debug, Clone)]
+#[repr(C)]
 pub(super) struct Agenda<T> {
-    /// Places 1 to `near` hold the earliest items, the first one last. Place 0 holds infinity.
-    times: [f64; NEAR + 1],
-    items: [T; NEAR + 1],
     /// 0 only if there is nothing at all.
     near: usize,
     far: BinaryHeap<Entry<T>>,
+    /// Places 1 to `near` hold the earliest times and items, the first one last. Place 0 holds infinity.
+    sorted: [(f64, T); NEAR + 1],
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -27,7 +27,7 @@ struct Entry<T> {
 
 impl<T: Copy + Default> Agenda<T> {
     pub(super) fn new() -> Self {
-        Self { times: [f64::INFINITY; NEAR + 1], items: [T::default(); NEAR + 1], near: 0, far: BinaryHeap::new() }
+        Self { sorted: [(f64::INFINITY, T::default()); NEAR + 1], near: 0, far: BinaryHeap::new() }
     }
 
     #[inline(always)]
@@ -36,11 +36,11 @@ impl<T: Copy + Default> Agenda<T> {
             return self.far.push(Entry { time_bits: time.to_bits(), item });
         }
         let mut place = self.near + 1;
-        while self.times[place - 1] < time {
-            (self.times[place], self.items[place]) = (self.times[place - 1], self.items[place - 1]);
+        while self.sorted[place - 1].0 < time {
+            self.sorted[place] = self.sorted[place - 1];
             place -= 1;
         }
-        (self.times[place], self.items[place]) = (time, item);
+        self.sorted[place] = (time, item);
         self.near += 1;
         if self.near == NEAR {
             self.spill();
@@ -51,10 +51,9 @@ impl<T: Copy + Default> Agenda<T> {
     #[cold]
     fn spill(&mut self) {
         let moved =
-            (1..=NEAR / 2).map(|place| Entry { time_bits: self.times[place].to_bits(), item: self.items[place] });
+            (1..=NEAR / 2).map(|place| Entry { time_bits: self.sorted[place].0.to_bits(), item: self.sorted[place].1 });
         moved.for_each(|entry| self.far.push(entry));
-        self.times.copy_within(NEAR / 2 + 1.., 1);
-        self.items.copy_within(NEAR / 2 + 1.., 1);
+        self.sorted.copy_within(NEAR / 2 + 1.., 1);
         self.near -= NEAR / 2;
     }
 
@@ -71,7 +70,7 @@ impl<T: Copy + Default> Agenda<T> {
     /// Infinite if there is nothing.
     #[inline(always)]
     pub(super) fn first_time(&self) -> f64 {
-        self.times[self.near]
+        self.sorted[self.near].0
     }
 
     /// Takes the first item, if its time is at most `limit`.
@@ -82,7 +81,7 @@ impl<T: Copy + Default> Agenda<T> {
 
     #[inline(always)]
     fn take_first(&mut self) -> T {
-        let item = self.items[self.near];
+        let item = self.sorted[self.near].1;
         self.near -= 1;
         if self.near == 0 && !self.far.is_empty() {
             self.refill();
@@ -93,7 +92,7 @@ impl<T: Copy + Default> Agenda<T> {
     #[inline(never)]
     fn refill(&mut self) {
         if let Some(entry) = self.far.pop() {
-            (self.times[1], self.items[1], self.near) = (f64::from_bits(entry.time_bits), entry.item, 1);
+            (self.sorted[1], self.near) = ((f64::from_bits(entry.time_bits), entry.item), 1);
         }
     }
 
@@ -102,7 +101,7 @@ impl<T: Copy + Default> Agenda<T> {
     #[inline(always)]
     pub(super) fn skip_to(&mut self, wanted: impl Fn(T) -> bool) -> usize {
         let mut dropped = 0;
-        while self.near > 0 && !wanted(self.items[self.near]) {
+        while self.near > 0 && !wanted(self.sorted[self.near].1) {
             self.take_first();
             dropped += 1;
         }
@@ -114,9 +113,9 @@ impl<T: Copy + Default> Agenda<T> {
     pub(super) fn rebase(&mut self, origin: f64, wanted: impl Fn(T) -> bool) {
         let moved = |time: f64| (time - origin).max(0.0);
         for place in 1..std::mem::take(&mut self.near) + 1 {
-            if wanted(self.items[place]) {
+            if wanted(self.sorted[place].1) {
                 self.near += 1;
-                (self.times[self.near], self.items[self.near]) = (moved(self.times[place]), self.items[place]);
+                self.sorted[self.near] = (moved(self.sorted[place].0), self.sorted[place].1);
             }
         }
         if self.far.is_empty() {

@@ -60,8 +60,12 @@ macro_rules! with_discipline {
                 type $D = Sharing<false>;
                 $body
             }
-            Mechanism::Lines => {
-                type $D = Lines;
+            Mechanism::Line => {
+                type $D = Lines<false>;
+                $body
+            }
+            Mechanism::WeightedLines => {
+                type $D = Lines<true>;
                 $body
             }
             Mechanism::Ranked => {

@@ -52,7 +52,6 @@ impl Replay {
 
     /// The time of the next row: infinite after the last, and `now` if it cannot be read, so that the run meets the
     /// [`Replay::fault`] at once.
-    #[inline(never)]
     pub(super) fn next_time(&mut self, now: f64) -> f64 {
         if self.next == CHUNK_ROWS {
             let read = || Chunk::read(&mut self.reader.lock().expect("reading does not panic"));

@@ -151,19 +151,26 @@ impl Source {
     /// The time of the arrival that follows one at `now`; infinite if there is none.
     #[inline(always)]
     pub(super) fn next_after(&mut self, now: f64, events: &mut u64) -> f64 {
-        self.gap = match &mut self.timing {
-            Timing::Renewal(gaps) => gaps.draw(),
+        let Timing::Renewal(gaps) = &mut self.timing else { return self.next_irregular(now, events) };
+        self.gap = gaps.draw();
+        now + self.gap
+    }
+
+    #[inline(never)]
+    fn next_irregular(&mut self, now: f64, events: &mut u64) -> f64 {
+        match &mut self.timing {
+            Timing::Renewal(_) => unreachable!("it is drawn inline"),
             Timing::Listed { times, next } => {
                 *next += 1;
-                return times.get(*next - 1).copied().unwrap_or(f64::INFINITY);
+                times.get(*next - 1).copied().unwrap_or(f64::INFINITY)
             }
-            Timing::Traced(replay) => return replay.next_time(now),
+            Timing::Traced(replay) => replay.next_time(now),
             Timing::Modulated { phases, began_in, phase, generator } => {
                 *began_in = *phase;
-                phases.draw_gap(phase, generator, events)
+                self.gap = phases.draw_gap(phase, generator, events);
+                now + self.gap
             }
-        };
-        now + self.gap
+        }
     }
 
     /// Blocked jobs draw too, so that the points of a sweep see the same jobs.

@@ -61,7 +61,7 @@ impl SpeedPlan {
         let mut generator = streams.generator(&self.stream);
         let state = self.first.pick(uniform(&mut generator));
         let durations = self.states.iter().map(|state| state.duration.start(streams)).collect();
-        SpeedProcess { speed: self.states[state].speed, plan: self.clone(), state, duration: 0.0, durations, generator }
+        SpeedProcess { plan: self.clone(), state, duration: 0.0, durations, generator }
     }
 }
 
@@ -69,7 +69,6 @@ impl SpeedPlan {
 pub(super) struct SpeedProcess {
     plan: Arc<SpeedPlan>,
     state: usize,
-    speed: f64,
     /// Of the present state.
     duration: f64,
     durations: Vec<Draws>,
@@ -78,7 +77,7 @@ pub(super) struct SpeedProcess {
 
 impl SpeedProcess {
     pub(super) fn speed(&self) -> f64 {
-        self.speed
+        self.plan.states[self.state].speed
     }
 
     pub(super) fn state(&self) -> usize {
@@ -96,7 +95,6 @@ impl SpeedProcess {
             Some(next) => next.pick(uniform(&mut self.generator)),
             None => (self.state + 1) % self.plan.states.len(),
         };
-        self.speed = self.plan.states[self.state].speed;
     }
 
     /// Takes new streams, and gives a new value for the time `left` in the present state.

@@ -37,14 +37,10 @@ pub(super) struct Resident {
     pub(super) served: f64,
 }
 
+/// The fields that every event reads come first, here and in the disciplines: a large network is bound by the cache.
 #[derive(Debug, Clone)]
+#[repr(C)]
 pub(super) struct Station<D> {
-    plan: Arc<StationPlan>,
-    discipline: D,
-    visits: Visits,
-    deadlines: Agenda<Ticket>,
-    speed: SpeedProcess,
-    balking: Option<Generator>,
     now: f64,
     /// Rates have not changed since this time.
     settled_at: f64,
@@ -54,10 +50,21 @@ pub(super) struct Station<D> {
     /// The furthest that the clock has run while the jobs present were here, which sets the rounding in their times.
     reach: f64,
     steps_to_rebase: isize,
+    /// An arrival that finds fewer jobs is always admitted.
+    sure_room: usize,
+    /// Whether there are deadlines or changes of speed.
+    timed: bool,
+    speed: f64,
     /// The speed's integral up to the time `supplied_at`.
     supplied: Sum,
     supplied_at: f64,
     permanent_work: Sum,
+    visits: Visits,
+    discipline: D,
+    plan: Arc<StationPlan>,
+    deadlines: Agenda<Ticket>,
+    speeds: Box<SpeedProcess>,
+    balking: Option<Generator>,
     advance_before: f64,
 }
 
@@ -72,7 +79,10 @@ impl<D: Discipline> Station<D> {
             visits: Visits::default(),
             deadlines: Agenda::new(),
             switch_at: speed.draw_duration(),
-            speed,
+            speed: speed.speed(),
+            speeds: Box::new(speed),
+            sure_room: plan.sure_room(),
+            timed: plan.timed,
             now: 0.0,
             settled_at: 0.0,
             timer: f64::INFINITY,
@@ -169,9 +179,10 @@ impl<D: Discipline> Station<D> {
 
     fn switch_speed(&mut self) {
         self.count_supply();
-        self.speed.switch();
-        self.discipline.set_speed(self.speed.speed());
-        self.switch_at = self.now + self.speed.draw_duration();
+        self.speeds.switch();
+        self.speed = self.speeds.speed();
+        self.discipline.set_speed(self.speed);
+        self.switch_at = self.now + self.speeds.draw_duration();
         self.steps_to_rebase -= 1;
     }
 
@@ -179,7 +190,7 @@ impl<D: Discipline> Station<D> {
     #[inline(always)]
     pub(super) fn admit(&mut self, job: Job) -> bool {
         self.steps_to_rebase -= 1;
-        if self.jobs() >= self.plan.sure_room && self.turns_away() {
+        if self.jobs() >= self.sure_room && self.turns_away() {
             return false;
         }
         if self.jobs() == 0 {
@@ -206,7 +217,7 @@ impl<D: Discipline> Station<D> {
             self.rebase();
         }
         self.discipline.settle(&mut self.visits, self.now);
-        if self.plan.timed {
+        if self.timed {
             self.deadlines.skip_to(|ticket| self.plan.may_quit(&self.visits, ticket));
             (self.timer, self.settled_at) = (self.deadlines.first_time().min(self.switch_at), self.now);
         }
@@ -218,7 +229,9 @@ impl<D: Discipline> Station<D> {
         self.count_supply();
         let origin = std::mem::take(&mut self.now);
         self.permanent_work.add(self.discipline.rebase(&mut self.visits));
-        self.deadlines.rebase(origin, |ticket| self.plan.may_quit(&self.visits, ticket));
+        if self.timed {
+            self.deadlines.rebase(origin, |ticket| self.plan.may_quit(&self.visits, ticket));
+        }
         self.visits.iter_mut().for_each(|visit| visit.arrived -= origin);
         for time in [&mut self.settled_at, &mut self.switch_at, &mut self.timer, &mut self.supplied_at] {
             *time -= origin;
@@ -228,7 +241,7 @@ impl<D: Discipline> Station<D> {
     }
 
     fn count_supply(&mut self) {
-        self.supplied.add(self.speed.speed() * (self.now - self.supplied_at));
+        self.supplied.add(self.speed * (self.now - self.supplied_at));
         self.supplied_at = self.now;
     }
 
@@ -262,18 +275,18 @@ impl<D: Discipline> Station<D> {
     }
 
     pub(super) fn probes(&self) -> [f64; 3] {
-        [self.jobs() as f64, self.discipline.advance_given(), self.speed.speed()]
+        [self.jobs() as f64, self.discipline.advance_given(), self.speed]
     }
 
     pub(super) fn speed_state(&self) -> usize {
-        self.speed.state()
+        self.speeds.state()
     }
 
     /// Takes new streams, and a new size for each job from `redraw`, which is told the work done on it. O(n log n).
     /// [`Station::settle`] must follow.
     pub(super) fn diverge(&mut self, seeds: &mut Generator, mut redraw: impl FnMut(&Job, f64) -> f64) {
         self.balking.iter_mut().for_each(|generator| *generator = offspring(seeds));
-        self.switch_at = self.now + self.speed.diverge(seeds, self.switch_at - self.now);
+        self.switch_at = self.now + self.speeds.diverge(seeds, self.switch_at - self.now);
         for visit in self.visits.iter_mut() {
             visit.job.size = redraw(&visit.job, self.discipline.served(visit));
         }

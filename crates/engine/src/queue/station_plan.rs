@@ -26,8 +26,6 @@ pub(super) struct StationPlan {
     pub(super) weights: Arc<[f64]>,
     /// The places of the priorities in their order. Empty where they do not count.
     pub(super) ranks: Arc<[u64]>,
-    /// An arrival that finds fewer jobs is always admitted.
-    pub(super) sure_room: usize,
     room: usize,
     balking: Vec<f64>,
     pub(super) balking_stream: Option<String>,
@@ -51,7 +49,6 @@ impl StationPlan {
             depth: station.depth.unwrap_or(0.0),
             weights: classes().map(|class| if discipline.is_weighted() { class.weight } else { 1.0 }).collect(),
             ranks: if discipline.has_priorities() { ranks(queue, place) } else { Arc::default() },
-            sure_room: station.balking.iter().position(|chance| *chance > 0.0).map_or(room, |jobs| jobs.min(room)),
             room,
             balking: station.balking.clone(),
             balking_stream: station.has_balking().then(|| format!("stations.{name}.balking")),
@@ -59,6 +56,11 @@ impl StationPlan {
             speed: Arc::new(SpeedPlan::new(&station.speed, format!("stations.{name}.speed"))),
             timed: classes().any(|class| class.patience.is_some()) || !matches!(station.speed, Speed::Constant(_)),
         }
+    }
+
+    /// An arrival that finds fewer jobs is always admitted.
+    pub(super) fn sure_room(&self) -> usize {
+        self.balking.iter().position(|chance| *chance > 0.0).map_or(self.room, |jobs| jobs.min(self.room))
     }
 
     /// The chance that an arrival is turned away when it finds this many jobs.

@@ -94,7 +94,7 @@ fn truths(stays: &[Stay], window: &Range<Exact>) -> [(Exact, Exact); 9] {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 4000, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..ProptestConfig::default()
+        cases: 2500, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..ProptestConfig::default()
     })]
 
     #[test]

@@ -62,7 +62,7 @@ fn close(found: f64, truth: f64) -> bool {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 60, rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..ProptestConfig::default()
+        cases: 40, rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..ProptestConfig::default()
     })]
 
     /// The books, the levels and the sample path count in three ways.

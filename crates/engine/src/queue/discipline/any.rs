@@ -8,7 +8,8 @@ use crate::queue::station_plan::StationPlan;
 #[derive(Debug, Clone, Copy)]
 pub(in crate::queue) enum Mechanism {
     Sharing,
-    Lines,
+    Line,
+    WeightedLines,
     Ranked,
     Bucket,
 }
@@ -18,7 +19,8 @@ impl Mechanism {
         use fluxq_model::queue::Discipline::*;
         match station.discipline {
             Ps | Delay if station.never_queues() => Self::Sharing,
-            Ps | Delay | Dps | Gps | Fifo => Self::Lines,
+            Ps | Delay | Fifo => Self::Line,
+            Dps | Gps => Self::WeightedLines,
             LifoPreemptive | Priority | PriorityPreemptive | Srpt => Self::Ranked,
             TokenBucket => Self::Bucket,
         }
@@ -26,9 +28,11 @@ impl Mechanism {
 }
 
 #[derive(Debug, Clone)]
+#[repr(u8)]
 pub(in crate::queue) enum Any {
     Sharing(Sharing<false>),
-    Lines(Lines),
+    Line(Lines<false>),
+    WeightedLines(Lines<true>),
     Ranked(Ranked),
     Bucket(TokenBucket),
 }
@@ -37,7 +41,8 @@ macro_rules! forward {
     ($any:ident.$method:ident($($argument:expr),*)) => {
         match $any {
             Any::Sharing(inner) => inner.$method($($argument),*),
-            Any::Lines(inner) => inner.$method($($argument),*),
+            Any::Line(inner) => inner.$method($($argument),*),
+            Any::WeightedLines(inner) => inner.$method($($argument),*),
             Any::Ranked(inner) => inner.$method($($argument),*),
             Any::Bucket(inner) => inner.$method($($argument),*),
         }
@@ -48,7 +53,8 @@ impl Discipline for Any {
     fn new(plan: &StationPlan) -> Self {
         match plan.mechanism {
             Mechanism::Sharing => Self::Sharing(Sharing::new(plan)),
-            Mechanism::Lines => Self::Lines(Lines::new(plan)),
+            Mechanism::Line => Self::Line(Lines::new(plan)),
+            Mechanism::WeightedLines => Self::WeightedLines(Lines::new(plan)),
             Mechanism::Ranked => Self::Ranked(Ranked::new(plan)),
             Mechanism::Bucket => Self::Bucket(TokenBucket::new(plan)),
         }

@@ -9,12 +9,15 @@ use super::{Discipline, Sharing};
 use crate::queue::job::{Ticket, Visit, Visits};
 use crate::queue::station_plan::StationPlan;
 
+/// With `WEIGHTED`, classes have weights, and may have lines of their own. Without it there is just `first`.
 #[derive(Debug, Clone)]
-pub(in crate::queue) struct Lines {
-    sharing: Sharing<true>,
-    /// One for all, or one for each class.
-    lines: Vec<Line>,
-    /// The lines where a job may be able to start.
+#[repr(C)]
+pub(in crate::queue) struct Lines<const WEIGHTED: bool> {
+    first: Line,
+    sharing: Sharing<WEIGHTED>,
+    /// The lines of the classes after the first.
+    others: Vec<Line>,
+    /// Those of them where a job may be able to start.
     stirred: Vec<usize>,
 }
 
@@ -25,20 +28,37 @@ struct Line {
     free_places: f64,
 }
 
-impl Lines {
-    /// The line of a job that comes or goes.
+impl Line {
     #[inline(always)]
-    fn stir(&mut self, visit: &Visit) -> &mut Line {
-        let line = if self.lines.len() == 1 { 0 } else { visit.job.class };
-        self.stirred.push(line);
-        &mut self.lines[line]
+    fn start_service(&mut self, servers: &mut impl Discipline, visits: &mut Visits, now: f64) {
+        while self.free_places > 0.0
+            && let Some(ticket) = self.waiting.pop_front()
+        {
+            if visits.holds(ticket) {
+                self.free_places -= 1.0;
+                visits[ticket].start(now);
+                servers.join(ticket, visits);
+            }
+        }
     }
 }
 
-impl Discipline for Lines {
+impl<const WEIGHTED: bool> Lines<WEIGHTED> {
+    /// The line of a job that comes or goes.
+    #[inline(always)]
+    fn stir(&mut self, visit: &Visit) -> &mut Line {
+        if !WEIGHTED || self.others.is_empty() || visit.job.class == 0 {
+            return &mut self.first;
+        }
+        self.stirred.push(visit.job.class - 1);
+        &mut self.others[visit.job.class - 1]
+    }
+}
+
+impl<const WEIGHTED: bool> Discipline for Lines<WEIGHTED> {
     fn new(plan: &StationPlan) -> Self {
-        let line = Line { waiting: VecDeque::new(), free_places: plan.service_places };
-        Self { sharing: Sharing::new(plan), lines: vec![line; plan.lines], stirred: Vec::new() }
+        let first = Line { waiting: VecDeque::new(), free_places: plan.service_places };
+        Self { sharing: Sharing::new(plan), others: vec![first.clone(); plan.lines - 1], first, stirred: Vec::new() }
     }
 
     #[inline(always)]
@@ -72,17 +92,9 @@ impl Discipline for Lines {
 
     #[inline(always)]
     fn settle(&mut self, visits: &mut Visits, now: f64) {
-        while let Some(line) = self.stirred.pop() {
-            let line = &mut self.lines[line];
-            while line.free_places > 0.0
-                && let Some(ticket) = line.waiting.pop_front()
-            {
-                if visits.holds(ticket) {
-                    line.free_places -= 1.0;
-                    visits[ticket].start(now);
-                    self.sharing.join(ticket, visits);
-                }
-            }
+        self.first.start_service(&mut self.sharing, visits, now);
+        while WEIGHTED && let Some(line) = self.stirred.pop() {
+            self.others[line].start_service(&mut self.sharing, visits, now);
         }
         self.sharing.settle(visits, now);
     }
@@ -102,7 +114,9 @@ impl Discipline for Lines {
     fn rebase(&mut self, visits: &mut Visits) -> f64 {
         // In an empty station every line has a free place, and `settle` empties it.
         if visits.len() > 0 {
-            self.lines.iter_mut().for_each(|line| line.waiting.retain(|ticket| visits.holds(*ticket)));
+            std::iter::once(&mut self.first)
+                .chain(&mut self.others)
+                .for_each(|line| line.waiting.retain(|ticket| visits.holds(*ticket)));
         }
         self.sharing.rebase(visits)
     }

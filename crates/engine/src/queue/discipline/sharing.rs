@@ -11,8 +11,8 @@ use crate::queue::sum::Sum;
 
 /// Serves every job at once. A visit's mark is the virtual time at its start.
 #[derive(Debug, Clone)]
+#[repr(C)]
 pub(in crate::queue) struct Sharing<const WEIGHTED: bool> {
-    finishes: Agenda<Ticket>,
     /// Entries of `finishes` whose jobs have quit.
     void: usize,
     virtual_time: f64,
@@ -21,13 +21,14 @@ pub(in crate::queue) struct Sharing<const WEIGHTED: bool> {
     pace: f64,
     capacity: f64,
     capacity_pace: f64,
-    servers: f64,
     /// The weight in service, permanent jobs included. Equal weights are whole, and need only `count`.
-    weight: Sum,
     count: f64,
     /// Less weight than this leaves servers idle.
     saturating_weight: f64,
+    finishes: Agenda<Ticket>,
+    weight: Sum,
     weights: Arc<[f64]>,
+    servers: f64,
 }
 
 impl<const WEIGHTED: bool> Sharing<WEIGHTED> {

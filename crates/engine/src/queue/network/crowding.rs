@@ -16,12 +16,18 @@ use crate::queue::profile::profile;
 use crate::queue::sum::Sum;
 use crate::splitting::{self, PUSHES, Particle, TARGET_HEIGHT};
 use crate::streams::Generator;
-use crate::{Halt, Simulator, Streams};
+use crate::{DrawnLaw, Halt, Simulator, Streams};
 
 /// Every split copies all stations and classes.
 const MOST_PARTS: usize = 64;
 /// A smaller chance of balking is a rare event of its own, which the number of jobs does not lead to.
 const LEAST_BALKING: f64 = 1e-3;
+/// An ensemble covers little model time, in which it must forget its start. No time scale may span more events.
+const MOST_EVENTS_A_TIME_SCALE: f64 = 1e4;
+/// The share of a law's mean that may come from values too rare for so many events.
+const MOST_UNSEEN: f64 = 0.02;
+/// Steps so long spread the cost of a split, which grows with the jobs present, and let a pilot run settle.
+const STEPS_TO_THE_TOP: f64 = 6.0;
 const SERVICE_CLASSES: usize = 6;
 const MOST_ENVIRONMENTS: usize = 4;
 
@@ -52,6 +58,13 @@ pub(in crate::queue) fn splitting_simulator<'a>(
     if queue.has_finite_horizon() || !profile.random || queue.stations.len().max(queue.classes.len()) > MOST_PARTS {
         return None;
     }
+    let span = MOST_EVENTS_A_TIME_SCALE / profile.event_rate;
+    let too_wild = |DrawnLaw { law, rate, .. }: &DrawnLaw| {
+        law.second_moment().is_infinite() || law.unseen_share_of_mean(rate * span) > MOST_UNSEEN
+    };
+    if profile.slowest_time > span || profile.laws.iter().any(too_wild) {
+        return None;
+    }
     let aim = Arc::new(Aim::new(queue, metric)?);
     splitting::simulator(Replica::new(&aim, streams), profile.measures[0], streams, tuning_budget)
 }
@@ -74,7 +87,7 @@ impl Aim {
                     station if loads[place] < station.capacity() => loads[place] / station.speed.mean(),
                     station => Some(station.most_jobs()).filter(|most| most.is_finite()).unwrap_or(0.0),
                 };
-                let top = places.clone().map(usual).sum::<f64>().max(jobs as f64).max(TARGET_HEIGHT as f64);
+                let top = places.clone().map(usual).sum::<f64>().max(jobs as f64).max(1.0);
                 (Some(jobs), places.map(|place| (place, top)).collect())
             }
             // Quitting has causes that no number of jobs shows, and an estimate would miss them.
@@ -114,8 +127,9 @@ impl Aim {
             level,
             services: if crowded.iter().any(|(place, _)| mean_sizes[*place].is_some()) { SERVICE_CLASSES } else { 1 },
             environments: if modulated { MOST_ENVIRONMENTS } else { 1 },
-            // A walk takes k^2 steps to cross a bin of k jobs, and a split costs about a step for each job.
-            rounds_a_step: (highest / 12.0).max((highest / TARGET_HEIGHT as f64).powi(2)).clamp(1.0, 1e4) as usize,
+            // A walk takes k^2 steps to cross a bin of k jobs.
+            rounds_a_step: (highest / STEPS_TO_THE_TOP).max((highest / TARGET_HEIGHT as f64).powi(2)).clamp(1.0, 1e4)
+                as usize,
             crowded,
             mean_sizes,
         })
@@ -224,7 +238,7 @@ impl Particle for Replica {
 
     fn diverge(&mut self, seeds: &mut Generator) -> u64 {
         self.network.diverge(seeds);
-        (4 * (self.aim.plan.stations.len() + self.aim.plan.classes.len()) + self.network.jobs() / 2) as u64
+        (2 * (self.aim.plan.stations.len() + self.aim.plan.classes.len()) + self.network.jobs() / 3) as u64
     }
 
     fn place(&self) -> (usize, usize) {
@@ -241,6 +255,6 @@ impl Particle for Replica {
         let others = (((others as f64).powf(if classes < 24 { 0.6 } else { 0.8 })).ceil() as usize).min(classes - 1);
         let push =
             (others * environments + network.environment() % environments) * services + self.service_class(fullest);
-        ((jobs as f64 * TARGET_HEIGHT as f64 / top) as usize, push)
+        ((jobs as f64 * TARGET_HEIGHT as f64 / top.max(TARGET_HEIGHT as f64)) as usize, push)
     }
 }

@@ -39,9 +39,14 @@ pub(super) struct Leg {
     pub(super) law: Option<usize>,
     /// Whether nothing depends on the size here until the job has received all of it.
     pub(super) hides_size: bool,
-    /// The legs that may follow, where `None` is the way out, and the choice among them if there are several.
-    next: Vec<Option<usize>>,
-    choice: Option<Choice>,
+    next: Next,
+}
+
+/// The leg that follows. A number past the last leg is the way out.
+#[derive(Debug)]
+enum Next {
+    Sure(usize),
+    Random(Choice),
 }
 
 impl Plan {
@@ -75,17 +80,16 @@ impl ClassPlan {
             });
             let shows_size =
                 patience_shows_size || matches!(station.discipline, Discipline::Srpt | Discipline::TokenBucket);
-            let ways = stage.next.iter().map(|&(to, chance)| (Some(to), chance));
-            let (next, chances): (Vec<_>, Vec<_>) =
-                ways.chain((stage.leave > 0.0).then_some((None, stage.leave))).unzip();
-            let choice = (next.len() > 1).then(|| Choice::new(chances));
-            Leg {
-                station: stage.station,
-                law,
-                hides_size: !shows_size && (law.is_some() || keeps_size_once),
-                next,
-                choice,
-            }
+            let next = match stage.next[..] {
+                [] => Next::Sure(stages.len()),
+                [(only, _)] if stage.leave == 0.0 => Next::Sure(only),
+                _ => {
+                    let mut chances = vec![0.0; stages.len()];
+                    stage.next.iter().for_each(|&(to, chance)| chances[to] = chance);
+                    Next::Random(Choice::new(chances.into_iter().chain([stage.leave])))
+                }
+            };
+            Leg { station: stage.station, law, hides_size: !shows_size && (law.is_some() || keeps_size_once), next }
         };
         let legs = stages.iter().map(leg).collect();
         let (patience, routing_stream) = (Impatience::of(name, class), format!("classes.{name}.routing"));
@@ -116,10 +120,14 @@ impl ClassDraws {
         (size, self.patience.as_mut().map_or(f64::INFINITY, |patience| patience.draw(size)))
     }
 
-    /// The leg after this one, unless the job leaves.
+    /// Which of `legs` comes after the one at `place`, unless the job leaves.
     #[inline(always)]
-    pub(super) fn after(&mut self, leg: &Leg) -> Option<usize> {
-        leg.next[leg.choice.as_ref().map_or(0, |choice| choice.pick(uniform(&mut self.routing)))]
+    pub(super) fn after(&mut self, legs: &[Leg], place: usize) -> Option<usize> {
+        let next = match &legs[place].next {
+            Next::Sure(next) => *next,
+            Next::Random(choice) => choice.pick(uniform(&mut self.routing)),
+        };
+        (next < legs.len()).then_some(next)
     }
 
     pub(super) fn reseed(&mut self, seeds: &mut Generator) {

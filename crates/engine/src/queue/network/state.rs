@@ -42,7 +42,7 @@ pub(in crate::queue) trait Witness {
 }
 
 #[derive(Debug, Clone)]
-#[repr(C)]
+#[repr(C, align(64))]
 struct Node {
     /// The network's time when the station's clock was last moved.
     touched_at: f64,
@@ -216,9 +216,8 @@ impl Network {
         while let Some(&(_, slot, cause)) = self.moving.get(moved) {
             moved += 1;
             let Journey { class, leg, .. } = self.journeys[slot];
-            let leg = &self.plan.classes[class].legs[leg];
             if cause == Cause::Completed
-                && let Some(next) = self.classes[class].after(leg)
+                && let Some(next) = self.classes[class].after(&self.plan.classes[class].legs, leg)
             {
                 self.journeys[slot].leg = next;
             } else if cause == Cause::Starts || self.leave(slot, cause == Cause::Completed, false, witness) {
