@@ -1,44 +1,131 @@
-//! Random queues.
+//! Random queues: single stations, and small open, closed and mixed networks.
 
 use super::{Dice, Drawn, names};
 
+const DISCIPLINES: [&str; 12] = [
+    "ps",
+    "ps",
+    "fifo",
+    "fifo",
+    "fifo",
+    "dps",
+    "gps",
+    "lifo_preemptive",
+    "priority",
+    "priority_preemptive",
+    "srpt",
+    "delay",
+];
+
 pub(super) fn queue(dice: &mut Dice) -> Drawn {
-    let discipline = dice.pick(&["ps", "ps", "ps", "dps", "gps", "fifo"]);
-    let (classes, speed) = (1 + dice.below(3), dice.pick(&[1.0, 1.0, 2.0]));
-    let mut body = format!("[model.queue.stations.link]\ndiscipline = \"{discipline}\"\nspeed = {speed}\n");
-    body += &dice.sometimes(0.5, "max_jobs", &[1.0, 2.0, 3.0, 5.0, 12.0]);
-    if discipline == "ps" {
-        body += &dice.sometimes(0.3, "servers", &[2.0, 3.0]);
-        body += &dice.sometimes(0.25, "permanent", &[1.0, 2.0]);
-        body += &dice.sometimes(0.2, "max_sharing", &[1.0, 2.0, 4.0]);
+    if dice.chance(0.35) { network(dice) } else { single_station(dice) }
+}
+
+fn station(dice: &mut Dice, name: &str, discipline: &str, speed: f64) -> String {
+    let mut table = format!("[model.queue.stations.{name}]\ndiscipline = \"{discipline}\"\nspeed = {speed}\n");
+    if !["dps", "gps", "delay"].contains(&discipline) {
+        table += &dice.sometimes(0.3, "servers", &[2.0, 3.0]);
     }
-    let patience = match dice.below(5) {
-        0 => format!("patience = {{ per_size = {} }}\n", dice.pick(&[3, 5, 12])),
-        1 => format!(
+    if discipline == "ps" {
+        table += &dice.sometimes(0.2, "max_sharing", &[1.0, 2.0, 4.0]);
+    }
+    table
+}
+
+fn single_station(dice: &mut Dice) -> Drawn {
+    let (discipline, classes, speed) = (dice.pick(&DISCIPLINES), 1 + dice.below(3), dice.pick(&[1.0, 1.0, 2.0]));
+    let mut body = station(dice, "link", discipline, speed);
+    if discipline == "ps" {
+        body += &dice.sometimes(0.25, "permanent", &[1.0, 2.0]);
+    }
+    // Many formulas need a station that loses nothing.
+    let lossy = dice.chance(0.55);
+    if lossy {
+        body += &dice.sometimes(0.6, "max_jobs", &[1.0, 2.0, 3.0, 5.0, 12.0]);
+        body += dice.pick(&["", "", "", "balking = [0, 0.5]\n", "balking = [0.25, 0.75, 0, 0.5, 1]\n"]);
+    }
+    let patience = match dice.below(3) {
+        0 if lossy && dice.chance(0.5) => format!("patience = {{ per_size = {} }}\n", dice.pick(&[3, 5, 12])),
+        1 if lossy => format!(
             "patience = {{ time = {}, until = \"{}\" }}\n",
             dice.law(2.0, 1.0),
             dice.pick(&["departure", "service"])
         ),
         _ => String::new(),
     };
-    let (load, alike, memoryless) =
-        (speed * dice.pick(&[0.3, 0.6, 0.8, 1.0, 1.5]), dice.chance(0.5), dice.pick(&[0.3, 1.0]));
+    let loads = [0.3, 0.6, 0.8, 1.0, 1.5];
+    let load = speed * dice.pick(&loads[..if lossy { 5 } else { 3 }]);
+    let (alike, memoryless) = (dice.chance(0.6), dice.pick(&[0.3, 1.0]));
     for class in 0..classes {
         let size = if alike { 1.0 } else { dice.pick(&[0.5, 1.0, 2.0]) };
         let rate = load / (size * classes as f64);
-        body += &format!(
-            "\n[model.queue.classes.c{class}]\narrivals = {{ poisson = {rate} }}\nsize = {}\n{patience}",
-            dice.law(size, memoryless)
-        );
-        if discipline.len() == 3 {
+        let arrivals = match classes == 1 && dice.chance(0.5) {
+            true => format!("interarrival = {}", dice.law(1.0 / rate, 0.0)),
+            false => format!("poisson = {rate}"),
+        };
+        let size = dice.law(size, memoryless);
+        body += &format!("\n[model.queue.classes.c{class}]\narrivals = {{ {arrivals} }}\nsize = {size}\n{patience}");
+        if ["dps", "gps"].contains(&discipline) {
             body += &dice.sometimes(0.8, "weight", &[0.5, 2.0, 4.0]);
+        } else if discipline.starts_with("priority") {
+            body += &dice.sometimes(0.8, "priority", &[-1.0, 1.0, 2.0]);
         }
     }
     let mut metrics = names(&format!(
-        "mean_jobs jobs_pmf({}) p_empty utilization wasted_work throughput mean_sojourn mean_wait sojourn_tail(2) \
-         sojourn_quantile(0.9) block_probability renege_probability loss_fraction mean_jobs[c0] mean_sojourn[c0] throughput[c0]",
+        "mean_jobs jobs_pmf({}) p_empty throughput mean_sojourn mean_wait sojourn_tail(2) sojourn_quantile(0.9) \
+         block_probability renege_probability loss_fraction mean_jobs[c0] jobs_pmf(1)[c0] mean_sojourn[c0] mean_wait[c0] \
+         throughput[c0]",
         dice.below(5)
     ));
+    if discipline != "delay" || body.contains("max_jobs") {
+        metrics.extend(names("utilization wasted_work"));
+    }
     metrics.extend(body.contains("permanent").then(|| "permanent_rate".to_owned()));
+    (metrics, body)
+}
+
+fn network(dice: &mut Dice) -> Drawn {
+    let disciplines: Vec<&str> = (0..2 + dice.below(2)).map(|_| dice.pick(&DISCIPLINES)).collect();
+    let mut body = String::new();
+    for (at, discipline) in disciplines.iter().enumerate() {
+        let speed = dice.pick(&[1.0, 2.0]);
+        body += &(station(dice, &format!("s{at}"), discipline, speed) + "\n");
+    }
+    let closed = dice.pick(&[0.0, 0.5, 1.0]);
+    for class in 0..1 + dice.below(2) {
+        body += &format!("[model.queue.classes.c{class}]\n");
+        body += &match dice.chance(closed) {
+            true => format!("population = {}\n", dice.pick(&[1, 2, 5])),
+            false => format!("arrivals = {{ poisson = {} }}\n", dice.pick(&[0.1, 0.2])),
+        };
+        let last = disciplines.len() - 1;
+        let (way, visited) = match dice.below(4) {
+            0 => (format!("route = [\"s0\", \"s{last}\"]"), vec![0, last]),
+            1 => (format!("route = [\"s1\", \"s0\", \"s{last}\"]"), (0..=last).collect()),
+            2 => ("route = [\"s0\", \"s1\", \"s0\"]".to_owned(), vec![0, 1]),
+            _ => {
+                ("enter = \"s0\"\nrouting = { s0 = { s0 = 0.25, s1 = 0.5 }, s1 = { s0 = 0.5 } }".to_owned(), vec![0, 1])
+            }
+        };
+        // A station either draws its own sizes, or takes the one that stays with the job.
+        let mut sizes = Vec::new();
+        for &at in &visited {
+            let symmetric = ["ps", "dps", "lifo_preemptive", "delay"].contains(&disciplines[at]);
+            if dice.chance(if symmetric { 0.5 } else { 0.85 }) {
+                sizes.push(format!("s{at} = {}", dice.law(1.0, if symmetric { 0.2 } else { 0.95 })));
+            }
+        }
+        if sizes.len() < visited.len() {
+            body += &format!("size = {}\n", dice.law(1.0, 0.5));
+        }
+        body += &format!("sizes = {{ {} }}\n{way}\n\n", sizes.join(", "));
+    }
+    let mut metrics = names(
+        "throughput mean_jobs mean_sojourn mean_wait p_empty throughput[s0] mean_jobs[s0] jobs_pmf(1)[s0] mean_wait[s0] \
+         sojourn_tail(2)[s0] mean_sojourn[c0] jobs_pmf(1)[c0] mean_sojourn[s0/c0] mean_wait[s0/c0] jobs_pmf(1)[s0/c0]",
+    );
+    if disciplines[0] != "delay" {
+        metrics.extend(names("utilization utilization[s0/c0]"));
+    }
     (metrics, body)
 }
