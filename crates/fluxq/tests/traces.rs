@@ -72,3 +72,23 @@ fn an_ambiguous_sample_is_refused_until_a_key_settles_it() {
     assert_eq!(wait(SCENARIO.replace("column", "decimal = \"comma\", column"), sizes), Ok(WAIT));
     assert!(wait(SCENARIO, "id,Grösze\n1,2").unwrap_err().contains("did you mean `Grösze`?"));
 }
+
+#[test]
+fn a_trace_replays_alike_however_it_is_saved() {
+    let folder = tempfile::tempdir().unwrap();
+    let scenario = folder.path().join("replay.toml");
+    let trace = "arrivals = { trace = { file = \"jobs.csv\", size = \"Größe\" } }";
+    std::fs::write(&scenario, format!("{}{trace}", SCENARIO.split("arrivals").next().unwrap())).unwrap();
+    let layouts = [
+        "time,Größe\n0,2\n0.5,1.5\n3,1\n",
+        "Log of 31 January\nGap;Größe\n0;2\n0,5;1,5\n2,5;1\n",
+        "Timestamp\tGröße\n2024-01-31T23:59:59Z\t2\n2024-01-31T23:59:59.5Z\t1.5\n2024-02-01T01:00:02+01:00\t1\n",
+    ];
+    for form in layouts.into_iter().flat_map(saved_forms) {
+        std::fs::write(folder.path().join("jobs.csv"), &form).unwrap();
+        let path = common::fluxq(&["path", scenario.to_str().unwrap()], "");
+        let departures: Vec<f64> =
+            path.stdout.lines().skip(1).map(|row| row.split(',').nth(4).unwrap().parse().unwrap()).collect();
+        assert_eq!(departures, [2.0, 3.5, 4.5], "{}", path.stderr);
+    }
+}

@@ -52,6 +52,21 @@ impl Header {
         readings.max_by_key(|header| header.score(wanted))
     }
 
+    /// A line that would be lost as a title. A few lines such as `Rows,500` may stand there, but not a run of them.
+    fn data_above<'a>(&self, above: &'a [Self], wanted: &[Wanted]) -> Option<&'a Self> {
+        let is_value = |cell: &str| starts_with_digit(cell) && cell.chars().filter(|c| c.is_alphabetic()).count() <= 3;
+        let is_wanted = |name: &str| wanted.iter().flat_map(|column| &column.names).any(|other| same_name(name, other));
+        let fits = |line: &&Self| {
+            let mut cells = self.names.iter().zip(&line.names);
+            line.names.len() >= self.names.len()
+                && !line.names[0].starts_with('#')
+                && (self.names.len() == 1 || line.names[1..].iter().any(|cell| !cell.is_empty()))
+                && cells.all(|(name, cell)| !is_wanted(name) || is_value(cell))
+        };
+        let rows: Vec<&Self> = above.iter().filter(fits).collect();
+        rows.iter().copied().find(|row| rows.len() >= 3 || is_value(&row.names[0]))
+    }
+
     /// The first line that has every wanted column. Of several such lines in a row, all but the last are titles.
     pub(super) fn find(source: &Source, wanted: &[Wanted]) -> Result<Self, Problem> {
         let mut lines = Lines::open(source).map_err(|problem| source.blame(problem))?;
@@ -66,13 +81,7 @@ impl Header {
             }
         }
         let Some(header) = found else { return Err(missing_column(source, &others, wanted)) };
-        let is_data = |other: &&Self| {
-            let numbers = other.names.iter().filter(|name| starts_with_digit(name)).count();
-            let worded = |name: &String| name.split_whitespace().count() > 2;
-            other.names.len() >= header.names.len()
-                && (others.len() > 50 && numbers > 0 || starts_with_digit(&other.names[0]) && !worded(&other.names[0]))
-        };
-        match others.iter().find(is_data) {
+        match header.data_above(&others, wanted) {
             Some(data) => {
                 let cause = format!("line {} looks like data, but the header is on line {}", data.line, header.line);
                 Err(source.blame(Problem::new(cause, "move the header above the data, or start a title with `#`")))

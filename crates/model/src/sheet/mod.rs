@@ -212,7 +212,10 @@ impl Sheet {
         let (mut ahead, mut contradicted) = (self.layout.open()?, false);
         while ahead.advance()? {
             for &column in numeric {
-                let Evidence::Shows { mark: shown, grouped } = evidence(ahead.cell(column)) else { continue };
+                let cell = ahead.cell(column);
+                // A lone column of 987 and 1.234 is more likely grouped than not.
+                contradicted |= ahead.row.width() == 1 && cell.len() == 3 && cell.bytes().all(|c| c.is_ascii_digit());
+                let Evidence::Shows { mark: shown, grouped } = evidence(cell) else { continue };
                 if (shown == mark || grouped) && self.layout.decimal != Some(shown.other()) {
                     (self.layout.decimal, self.layout.grouped) = (Some(shown), grouped);
                     return Ok(());

@@ -187,7 +187,10 @@ impl TraceReader {
             }
         };
         Err(match columns.date {
-            Some(_) => self.sheet.fault(format!("{:?} {complaint}", stamp_text(&self.sheet, &columns)), remedy),
+            Some(date) => {
+                let (date, time) = (self.sheet.cell(date), self.sheet.cell(columns.time));
+                self.sheet.fault(format!("{date:?} with {time:?} {complaint}"), remedy)
+            }
             None => self.sheet.cell_fault(columns.time, complaint, remedy),
         })
     }

@@ -55,7 +55,8 @@ impl Replay {
         if columns.clock == Clock::Numbers && trace.origin.is_none() && first >= 1e4 && first > duration - first {
             let complaint =
                 format!("starts the trace after a wait longer than the {} it lasts", shown(duration - first));
-            let remedy = "set `origin = \"first_row\"` to count from this row, or `origin = \"zero\"` to keep the wait";
+            let remedy = "set `origin = \"first_row\"` to count from this row, or `origin = \"zero\"` to keep the wait. \
+                If this is a spreadsheet's number for a date, save it as a date";
             return Err(sheet.cell_fault(columns.time, &complaint, remedy));
         }
         let (layout, columns) = (reader.sheet.layout, reader.columns);

@@ -8,7 +8,9 @@ use super::super::sojourn::Sojourn;
 use super::{Crowd, Demand, Network, Node, Solution};
 
 /// Stations times the square of the number of jobs, for the law of their sum.
-const MOST_WORK: f64 = 1e9;
+const MOST_WORK: f64 = 4e9;
+/// What one level of a class's thinned law costs, in those units.
+const THINNING_WORK: f64 = 20.0;
 
 pub(super) struct Open<'a> {
     network: &'a Network<'a>,
@@ -52,13 +54,17 @@ impl<'a> Open<'a> {
             let (law, share) = thinned((at, &network.nodes[at]))?;
             return law.thinned_pmf(share, jobs);
         }
-        let per_count = if scope.class.is_some() { 1e4 } else { 1.0 };
-        let work = network.nodes.len() as f64 * jobs as f64 * (jobs as f64 + per_count);
-        assume(work <= MOST_WORK, "this count is too large to sum over the stations in seconds")?;
+        let (counts, too_large) = (jobs as f64 + 1.0, "this count is too large to sum over the stations in seconds");
+        let mut work = network.nodes.len() as f64 * counts * counts;
+        assume(work <= MOST_WORK, too_large)?;
         let mut sum = vec![0.0; jobs as usize + 1];
         sum[0] = 1.0;
         for found in network.nodes_in(scope).map(thinned) {
             let (law, share) = found?;
+            if 0.0 < share && share < 1.0 {
+                work += THINNING_WORK * counts * law.levels()?.size_hint().0 as f64;
+                assume(work <= MOST_WORK, too_large)?;
+            }
             let here = (0..=jobs).map(|count| law.thinned_pmf(share, count)).collect::<Found<Vec<_>>>()?;
             for total in (0..sum.len()).rev() {
                 sum[total] = sum[..=total].iter().rev().zip(&here).map(|(before, here)| before * here).sum();
