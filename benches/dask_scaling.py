@@ -27,8 +27,8 @@ import fluxq
 
 TARGET, FULL_SECONDS = 1.7, 30
 CORES = 1000
-# How crates/fluxq/src/remote.rs sizes a block, with two in flight for each core.
-LARGE_BLOCK_EVENTS = 2e5 * 2 * CORES
+# The range of a block on CORES cores, from crates/study/src/series.rs and crates/fluxq/src/remote.rs.
+SMALL_BLOCK_EVENTS, LARGE_BLOCK_EVENTS = 1e6, 2e5 * 2 * CORES
 EMPTY_TASKS = 1000
 
 SCENARIO = {
@@ -98,7 +98,7 @@ def seconds_a_task(client: Any, answer_bytes: int) -> float:
 
 def estimate(work: float, serial: float, overhead: float, event_rate: float) -> tuple[float, float]:
     """The seconds of a block and of the whole run on CORES cores, for `work` seconds on one."""
-    block = min(LARGE_BLOCK_EVENTS / event_rate, work / (2 * CORES))
+    block = min(max(work / (2 * CORES), SMALL_BLOCK_EVENTS / event_rate), LARGE_BLOCK_EVENTS / event_rate)
     # The cores or the scheduler set the pace. Cores idle for about a block at the end of each wave of 32 blocks each.
     waves = max(1.0, work / (32 * CORES * block))
     return block, serial + max(work / CORES, work / block * overhead) + waves * block

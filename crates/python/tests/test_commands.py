@@ -5,9 +5,12 @@ import json
 import math
 import pickle
 import shutil
+import signal
 import subprocess
+import sys
 import sysconfig
 import threading
+import time
 from importlib import metadata, resources
 
 import numpy
@@ -158,6 +161,21 @@ def test_ctrl_c_stops_endless_work_and_keeps_what_is_finished(work, queue, ctrl_
         work(queue, replications=1000, length=1e12)
     assert caught.value.partial.is_partial
     assert not fluxq.run(queue, precision=0.1).is_partial
+
+
+@pytest.mark.usefixtures("ctrl_c")
+def test_the_command_answers_ctrl_c_as_the_program_does(queue, tmp_path):
+    file, checkpoint = tmp_path / "queue.json", tmp_path / "checkpoint"
+    file.write_text(json.dumps(queue | {"run": {"replications": 1e8, "length": 1e4}}))
+    line = [sys.executable, "-m", "fluxq", "run", file, "--checkpoint", checkpoint, "--format", "json"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        # Lines beyond the header and the pilot show that the work has begun.
+        while process.poll() is None and not (checkpoint.exists() and checkpoint.read_bytes().count(b"\n") > 3):
+            time.sleep(0.02)
+        process.send_signal(signal.SIGINT)
+        printed, said = process.communicate(timeout=300)
+    assert process.returncode == 130 and "Traceback" not in said, said
+    assert fluxq.Results.from_json(printed).is_partial
 
 
 def test_ctrl_c_stops_a_path(queue, ctrl_c):

@@ -115,7 +115,7 @@ def test_a_rare_event_gives_the_local_bytes(client):
 def test_both_workers_take_part_and_each_unpacks_once(queue, client):
     before = blocks_done(client)
     with unpacking(client, lambda: None) as unpacked:
-        fluxq.run(queue, replications=64, length=2e4, client=client)
+        fluxq.run(queue, replications=64, length=1e5, client=client)
         assert list(unpacked().values()) == [1, 1]
     done = [count - before[worker] for worker, count in blocks_done(client).items()]
     assert min(done) >= 1 and sum(done) > 2
