@@ -71,6 +71,17 @@ fn the_warm_up_outlasts_rare_large_jobs() {
     assert!(results.points.iter().all(|point| point.warmup.unwrap() > 3000.0));
 }
 
+/// One job goes round three visits, so its events repeat with period 3. False alarms: 0.1%.
+#[test]
+fn splitting_is_unbiased_on_a_periodic_chain_of_events() {
+    let results = common::assert_agrees("metrics = ['jobs_pmf(1)[a]']
+        run = { method = 'rare', replications = 4000, length = 60 }
+        [model.queue]
+        stations = { a.discipline = 'delay', b.discipline = 'fifo' }
+        classes.c = { population = 1, route = ['a', 'b', 'a'], sizes = { a.exponential.mean = 0.5, b.exponential.mean = 1 } }");
+    assert_eq!(results.points[0].rows[0].simulated.as_ref().unwrap().method, "splitting");
+}
+
 #[test]
 fn a_million_times_rarer_costs_less_than_ten_times_the_events() {
     let events = |level: f64| {

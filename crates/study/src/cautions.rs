@@ -174,7 +174,7 @@ impl Cautions {
         );
         warn(
             &|metric| settings.method == Method::Rare && measured(metric) && !own_estimator(metric),
-            "no rare-event estimator applies, so plain simulation was used".into(),
+            "no rare-event estimator applies within the budget, so plain simulation was used".into(),
         );
         if simulation.stop() == Stop::MaxEvents {
             warn(

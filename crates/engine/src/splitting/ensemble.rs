@@ -36,9 +36,13 @@ fn bin_of(particle: &impl Particle) -> usize {
 
 impl<P: Particle> Ensemble<P> {
     pub(super) fn new(model: &P, streams: &Streams) -> Self {
-        let particle = Box::new(model.started(streams));
+        let (mut particle, mut seeds) = (Box::new(model.started(streams)), streams.generator("splitting"));
+        // A chain of events is often periodic, and a window of a fixed number of steps would then always cut it at the
+        // same phase. A fault in these steps comes again in the next.
+        let offset = (60.0 * uniform(&mut seeds)) as u64;
+        let events = (0..offset).map_while(|_| particle.step().ok()).map(|(_, events)| events).sum();
         let first = Member { bin: bin_of(&*particle), particle, weight: 1.0, level: 0 };
-        Self { members: vec![first], spare: Vec::new(), seeds: streams.generator("splitting"), events: 0 }
+        Self { members: vec![first], spare: Vec::new(), seeds, events }
     }
 
     /// Each copy's bin and weight.
