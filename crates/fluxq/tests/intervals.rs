@@ -83,6 +83,16 @@ fn splitting_is_unbiased_on_a_periodic_chain_of_events() {
 }
 
 #[test]
+fn an_unseen_second_moment_matters_in_a_line_but_not_under_sharing() {
+    let results = run("metrics = ['mean_sojourn']
+        run.precision = 0.05
+        sweep.stations.a.discipline = ['fifo', 'ps']
+        model.queue.classes.b = { arrivals.poisson = 0.3, size.pareto = { shape = 2.3, minimum = 1 } }");
+    let doubted = |point: usize| results.points[point].warnings.iter().any(|warning| warning.contains("second moment"));
+    assert!(doubted(0) && !doubted(1), "{results:?}");
+}
+
+#[test]
 fn a_million_times_rarer_costs_less_than_ten_times_the_events() {
     let events = |level: f64| {
         let text = format!(

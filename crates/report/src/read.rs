@@ -6,7 +6,7 @@ use fluxq_study::Results;
 use serde_json::Value as Json;
 
 /// The newest version of the result format that this release reads.
-const NEWEST: u64 = 1;
+const NEWEST: u64 = fluxq_study::FORMAT as u64;
 
 /// Why some bytes are not a result.
 #[derive(Debug, thiserror::Error)]

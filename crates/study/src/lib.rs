@@ -31,8 +31,8 @@ pub use ledger::{Checkpoint, LedgerError, Shards, Share, run_shard};
 pub use monitor::{Monitor, Unwatched};
 pub use path::path;
 pub use result::{
-    Choice, ConstraintResult, Declined, DesignResult, Difference, Kind, PointResult, Results, Row, RunnerUp, Simulated,
-    Stop, Theory, Verdict,
+    Choice, ConstraintResult, Declined, DesignResult, Difference, FORMAT, Kind, PointResult, Results, Row, RunnerUp,
+    Simulated, Stop, Theory, Verdict,
 };
 pub use study::{run, run_with, solve};
 pub use survey::{Surveyed, survey};

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 /// The newest version of the result format.
-pub(crate) const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 1;
 
 /// Everything that a command found.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -2,7 +2,7 @@
 
 use fluxq_model::Distribution;
 use fluxq_model::chain::{leaving_rate, stationary_law};
-use fluxq_model::queue::{Arrivals, Class, Metric, Patience, Quantity, Queue, Speed, Stage, Station};
+use fluxq_model::queue::{Arrivals, Class, Discipline, Metric, Patience, Quantity, Queue, Speed, Stage, Station};
 use fluxq_stats::Measure;
 
 use crate::{DrawnLaw, Horizon, Profile};
@@ -191,7 +191,26 @@ pub(super) fn profile(queue: &Queue, metrics: &[Metric]) -> Profile {
         }
     };
     let horizon = if queue.has_finite_horizon() { Horizon::Finite } else { Horizon::SteadyState };
-    Profile { horizon, random, laws, ..Profile::plain(metrics.iter().map(measure).collect(), event_rate, slowest_time) }
+    // Where jobs wait out whole sizes of others, and nothing bounds the line, the means grow with E[size^2].
+    let patient = queue.classes.values().any(|class| class.patience.is_none() && class.population.is_none());
+    let lines_up = |station: &Station| {
+        patient && !station.never_queues() && !station.turns_away() && station.discipline != Discipline::Srpt
+    };
+    let is_second_order = |metric: &Metric| {
+        let concerned = |(place, (_, station, _)): (usize, &(_, &Station, _))| {
+            metric.scope.station.is_none_or(|wanted| wanted == place) && lines_up(station)
+        };
+        matches!(metric.quantity, Quantity::MeanJobs | Quantity::MeanSojourn | Quantity::MeanWait)
+            && stations.iter().enumerate().any(concerned)
+    };
+    let second_order = (0..metrics.len()).filter(|&position| is_second_order(&metrics[position])).collect();
+    Profile {
+        horizon,
+        random,
+        laws,
+        second_order,
+        ..Profile::plain(metrics.iter().map(measure).collect(), event_rate, slowest_time)
+    }
 }
 
 /// The unit of a histogram of sojourns. A recorder reaches much further above its unit than below, so this errs low.

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use fluxq_report::Format;
 use fluxq_study::Halt;
-use tempfile::NamedTempFile;
 
 use super::Failure;
+use crate::saving::{folder_of, replace, temporary_beside};
 
 pub(super) enum Destination {
     Stdout,
@@ -80,25 +80,8 @@ impl Destination {
                 Ok(stdout.flush()?)
             }
             Self::Stream(path) => produce(&mut OpenOptions::new().append(true).open(path)?),
-            Self::File(path) => {
-                let mut temporary = temporary_beside(path)?;
-                produce(temporary.as_file_mut())?;
-                if let Ok(earlier) = fs::metadata(path) {
-                    temporary.as_file().set_permissions(earlier.permissions())?;
-                }
-                temporary.as_file().sync_all()?;
-                temporary.persist(path).map(drop).map_err(|failure| failure.error.into())
-            }
+            Self::File(path) => replace(path, |file| produce(file)),
         };
         Ok(write()?)
     }
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// Made like any new file, so that it gets the user's usual permissions.
-fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
-    tempfile::Builder::new().prefix(".fluxq").make_in(folder_of(path), |path| fs::File::create_new(path))
 }
