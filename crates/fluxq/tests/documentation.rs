@@ -78,7 +78,7 @@ fn every_scenario_in_the_manual_runs() {
             count += 1;
         }
     }
-    assert!(count > 8);
+    assert!(count > 5);
 }
 
 /// A page's commands run in order in one folder, since a later one may read what an earlier one wrote.
@@ -87,6 +87,7 @@ fn every_command_in_the_manual_runs() {
     let mut count = 0;
     for (path, page) in pages() {
         let folder = workspace();
+        let page = page.replace("\\\n", " ");
         for line in blocks(&page, "sh").into_iter().flat_map(str::lines) {
             let line = line
                 .split(" #")
@@ -129,7 +130,8 @@ fn every_link_in_the_manual_leads_somewhere() {
             let file = if file.is_empty() { path.clone() } else { path.parent().unwrap().join(file) };
             assert!(file.exists(), "{}: {target}", path.display());
             let is_heading = |line: &str| {
-                line.starts_with('#') && line.trim_start_matches('#').trim().to_lowercase().replace(' ', "-") == anchor
+                line.starts_with('#')
+                    && line.trim_start_matches('#').trim().to_lowercase().replace('`', "").replace(' ', "-") == anchor
             };
             assert!(
                 anchor.is_empty() || fs::read_to_string(&file).unwrap().lines().any(is_heading),

@@ -71,15 +71,20 @@ fn the_warm_up_outlasts_rare_large_jobs() {
     assert!(results.points.iter().all(|point| point.warmup.unwrap() > 3000.0));
 }
 
-/// One job goes round three visits, so its events repeat with period 3. False alarms: 0.1%.
+/// One job goes round three visits, so its events repeat with period 3. The windows are a few steps long, so cutting
+/// them all at one phase would show. False alarms: 1e-4.
 #[test]
 fn splitting_is_unbiased_on_a_periodic_chain_of_events() {
-    let results = common::assert_agrees("metrics = ['jobs_pmf(1)[a]']
+    let results = run("metrics = ['jobs_pmf(1)[a]']
         run = { method = 'rare', replications = 4000, length = 60 }
         [model.queue]
         stations = { a.discipline = 'delay', b.discipline = 'fifo' }
         classes.c = { population = 1, route = ['a', 'b', 'a'], sizes = { a.exponential.mean = 0.5, b.exponential.mean = 1 } }");
-    assert_eq!(results.points[0].rows[0].simulated.as_ref().unwrap().method, "splitting");
+    let found = results.points[0].rows[0].simulated.as_ref().unwrap();
+    assert!(
+        found.method == "splitting" && (found.mean - 0.5).abs() < found.high - found.low && found.high < 0.52,
+        "{found:?}"
+    );
 }
 
 #[test]

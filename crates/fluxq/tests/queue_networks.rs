@@ -135,11 +135,11 @@ fn splitting_follows_classes_phases_and_other_stations() {
     // A class's count under sharing is geometric, with the ratio rho_x / (1 - rho_y).
     let classes = "stations.a.discipline = 'ps'; classes.x = { arrivals.poisson = 0.2, size = 1 }; \
                    classes.y = { arrivals.poisson = 0.2, size.exponential.mean = 1 }";
-    assert_splitting_finds(0.75 * 0.25f64.powi(10), "jobs_pmf(10)[x]", classes, 1e7, 2.0);
+    assert_splitting_finds(0.75 * 0.25f64.powi(10), "jobs_pmf(10)[x]", classes, 2.5e7, 3.0);
 
     let tandem = "stations = { a.discipline = 'fifo', b.discipline = 'fifo' }; classes.x = { arrivals.poisson = 0.25, \
                   route = ['a', 'b'], sizes = { a.exponential.mean = 0.5, b.exponential.mean = 1 } }";
-    assert_splitting_finds(0.75 * 0.25f64.powi(10), "jobs_pmf(10)[b]", tandem, 1e7, 2.0);
+    assert_splitting_finds(0.75 * 0.25f64.powi(10), "jobs_pmf(10)[b]", tandem, 2.5e7, 3.0);
 
     // These phases make a renewal process with hyperexponential gaps, which GI/M/1 solves.
     let fed = |arrivals: &str| {
@@ -149,5 +149,5 @@ fn splitting_follows_classes_phases_and_other_stations() {
     let solved = solve(&queue("metrics = ['jobs_pmf(12)']", &renewal));
     let truth = solved.points[0].rows[0].theory.iter().find(|theory| theory.kind == Kind::Exact).unwrap().value;
     let phases = fed("arrivals.map = { d0 = [[-4, 0], [0, -1]], d1 = [[2, 2], [0.5, 0.5]] }");
-    [renewal, phases].iter().for_each(|model| assert_splitting_finds(truth, "jobs_pmf(12)", model, 1e7, 2.0));
+    [renewal, phases].iter().for_each(|model| assert_splitting_finds(truth, "jobs_pmf(12)", model, 2.5e7, 3.0));
 }

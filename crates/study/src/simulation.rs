@@ -206,11 +206,6 @@ impl<'a> Simulation<'a> {
                 let span = share as f64 / (planned.replications as f64 * timing.event_rate);
                 planned.window.length = planned.window.length.max(span.floor());
             }
-            // A budget that leaves an ensemble only a few steps would measure its start and nothing else.
-            if simulator.profile().horizon == Horizon::SteadyState && planned.window.length < 10.0 * timing.correlation
-            {
-                continue;
-            }
             let mut series = Series::new(simulator, self.site.clone(), id, timing, planned.window);
             let ran = |events| self.progress.ran(events);
             if trial {
