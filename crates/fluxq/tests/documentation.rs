@@ -39,7 +39,8 @@ fn workspace() -> TempDir {
     let folder = TempDir::new().unwrap();
     for file in files_below(&root().join("configs"), "") {
         let inside = file.strip_prefix(root()).unwrap();
-        for copy in [inside, inside.strip_prefix("configs").unwrap()].map(|place| folder.path().join(place)) {
+        let beside = inside.strip_prefix("configs").ok().filter(|path| path.starts_with("data"));
+        for copy in [inside].into_iter().chain(beside).map(|place| folder.path().join(place)) {
             fs::create_dir_all(copy.parent().unwrap()).unwrap();
             fs::copy(&file, copy).unwrap();
         }

@@ -4,6 +4,7 @@
 //! simulator still serves the pilot runs, and every metric that is not a plain sum over jobs.
 
 mod in_order;
+mod memoryless;
 mod sharing;
 
 use fluxq_model::Query;
@@ -11,7 +12,9 @@ use fluxq_model::queue::{Discipline, Metric, Quantity, Queue};
 use fluxq_stats::Observation;
 
 use self::in_order::InOrder;
+use self::memoryless::Memoryless;
 use self::sharing::Sharing;
+use crate::simulator::stretches;
 use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams, Window, lanes};
 
 /// Each sojourn tail costs every job a comparison.
@@ -43,14 +46,18 @@ fn path_for(query: &Query<Queue, Metric>) -> Option<Path> {
     let sheet = Sheet::new(&query.metrics)?;
     match station.discipline {
         Discipline::Fifo => InOrder::new(arrival_rate, class.size(), speed, sheet).map(Path::InOrder),
-        Discipline::Ps => Some(Path::Sharing(Sharing::new(name, arrival_rate, class.size(), speed, sheet))),
+        Discipline::Ps => Some(match class.size().exponential_rate() {
+            Some(rate) => Path::Memoryless(Memoryless { arrival_rate, service_rate: rate * speed }, sheet),
+            None => Path::Sharing(Sharing::new(name, arrival_rate, class.size(), speed), sheet),
+        }),
         _ => None,
     }
 }
 
 enum Path {
     InOrder(InOrder),
-    Sharing(Sharing),
+    Memoryless(Memoryless, Sheet),
+    Sharing(Sharing, Sheet),
 }
 
 struct LoneServer<'a> {
@@ -76,10 +83,48 @@ impl Simulator for LoneServer<'_> {
     ) -> Result<Vec<Outcome>, Halt> {
         match &self.path {
             Path::InOrder(kernel) => lanes::replicate(kernel, block, window, interrupted),
-            Path::Sharing(sharing) => {
-                block.iter().map(|streams| sharing.replicate(streams, window, &self.profile, interrupted)).collect()
+            Path::Memoryless(path, sheet) => {
+                let one = |streams| {
+                    let mut run = Memoryless::start(streams);
+                    self.measure(sheet, window, interrupted, |span, totals| {
+                        path.advance(&mut run, span, &sheet.tails, totals)
+                    })
+                };
+                block.iter().map(one).collect()
+            }
+            Path::Sharing(path, sheet) => {
+                let one = |streams| {
+                    let mut run = path.start(streams);
+                    self.measure(sheet, window, interrupted, |span, totals| {
+                        path.advance(&mut run, span, &sheet.tails, totals)
+                    })
+                };
+                block.iter().map(one).collect()
             }
         }
+    }
+}
+
+impl LoneServer<'_> {
+    /// Takes one run through its warm-up and its window.
+    fn measure(
+        &self,
+        sheet: &Sheet,
+        window: Window,
+        interrupted: &dyn Fn() -> bool,
+        mut advance: impl FnMut(f64, &mut Totals) -> u64,
+    ) -> Result<Outcome, Halt> {
+        let (mut totals, mut events) = (Totals::default(), 0);
+        for span in [window.warmup, window.length] {
+            totals = Totals::default();
+            for stretch in stretches(&self.profile, span) {
+                if interrupted() {
+                    return Err(Halt::Interrupted);
+                }
+                events += advance(stretch, &mut totals);
+            }
+        }
+        Ok(sheet.outcome(&totals, window.length, events))
     }
 }
 
@@ -94,6 +139,13 @@ struct Totals {
     busy: f64,
     /// The sojourns longer than each of the sheet's tails.
     longer: [f64; MOST_TAILS],
+}
+
+impl Totals {
+    #[inline(always)]
+    fn count_tails(&mut self, tails: &[f64], sojourn: f64) {
+        tails.iter().zip(&mut self.longer).for_each(|(tail, count)| *count += f64::from(u8::from(sojourn > *tail)));
+    }
 }
 
 /// The metrics wanted.

@@ -2,11 +2,10 @@
 
 use fluxq_model::Distribution;
 
-use super::{Sheet, Totals};
+use super::Totals;
+use crate::Streams;
 use crate::sampler::{Law, Sampler};
-use crate::simulator::stretches;
 use crate::streams::{Generator, exponential};
-use crate::{Halt, Outcome, Profile, Streams, Window};
 
 pub(super) struct Sharing {
     class: String,
@@ -14,7 +13,6 @@ pub(super) struct Sharing {
     size: Law,
     /// The time that a unit of work takes with the whole server.
     pace: f64,
-    sheet: Sheet,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -24,7 +22,7 @@ struct Job {
     arrival: f64,
 }
 
-struct Run {
+pub(super) struct Run {
     gaps: Generator,
     sizes: Sampler,
     jobs: Heap,
@@ -32,39 +30,22 @@ struct Run {
     now: f64,
     virtual_now: f64,
     to_arrival: f64,
-    events: u64,
 }
 
 impl Sharing {
-    pub(super) fn new(class: &str, arrival_rate: f64, size: &Distribution, speed: f64, sheet: Sheet) -> Self {
-        Self { class: class.to_owned(), mean_gap: 1.0 / arrival_rate, size: Law::new(size), pace: 1.0 / speed, sheet }
+    pub(super) fn new(class: &str, arrival_rate: f64, size: &Distribution, speed: f64) -> Self {
+        Self { class: class.to_owned(), mean_gap: 1.0 / arrival_rate, size: Law::new(size), pace: 1.0 / speed }
     }
 
-    pub(super) fn replicate(
-        &self,
-        streams: &Streams,
-        window: Window,
-        profile: &Profile,
-        interrupted: &dyn Fn() -> bool,
-    ) -> Result<Outcome, Halt> {
+    pub(super) fn start(&self, streams: &Streams) -> Run {
         let streams = streams.named(&self.class);
         let (mut gaps, sizes) = (streams.generator("arrivals"), self.size.sampler(&streams, "size"));
         let to_arrival = self.mean_gap * exponential(&mut gaps);
-        let mut run = Run { gaps, sizes, jobs: Heap::default(), now: 0.0, virtual_now: 0.0, to_arrival, events: 0 };
-        let mut totals = Totals::default();
-        for span in [window.warmup, window.length] {
-            totals = Totals::default();
-            for stretch in stretches(profile, span) {
-                if interrupted() {
-                    return Err(Halt::Interrupted);
-                }
-                self.advance(&mut run, stretch, &mut totals);
-            }
-        }
-        Ok(self.sheet.outcome(&totals, window.length, run.events))
+        Run { gaps, sizes, jobs: Heap::default(), now: 0.0, virtual_now: 0.0, to_arrival }
     }
 
-    fn advance(&self, run: &mut Run, span: f64, totals: &mut Totals) {
+    /// Simulates `span`, and returns the events in it.
+    pub(super) fn advance(&self, run: &mut Run, span: f64, tails: &[f64], totals: &mut Totals) -> u64 {
         let (mut now, mut virtual_now, mut to_arrival) = (run.now, run.virtual_now, run.to_arrival);
         let (mut left, mut idle, mut sojourns, mut arrived, mut completed) = (span, 0.0, 0.0, 0u64, 0u64);
         // The integral of the jobs present is the sojourns that end, plus the growth in the ages of those that do not.
@@ -78,11 +59,7 @@ impl Sharing {
                     (to_arrival, left) = (to_arrival - to_departure, left - to_departure);
                     let sojourn = now - first.arrival;
                     (sojourns, completed) = (sojourns + sojourn, completed + 1);
-                    self.sheet
-                        .tails
-                        .iter()
-                        .zip(&mut totals.longer)
-                        .for_each(|(tail, count)| *count += f64::from(u8::from(sojourn > *tail)));
+                    totals.count_tails(tails, sojourn);
                     run.jobs.pop();
                     continue;
                 }
@@ -100,11 +77,11 @@ impl Sharing {
             (left, arrived, to_arrival) = (left - step, arrived + 1, self.mean_gap * exponential(&mut run.gaps));
         }
         (run.now, run.virtual_now, run.to_arrival) = (now, virtual_now, to_arrival - left);
-        run.events += arrived + completed;
         totals.completed += completed as f64;
         totals.sojourns += sojourns;
         totals.area += (sojourns + run.jobs.ages(now) - ages_before).max(0.0);
         totals.busy += span - idle;
+        arrived + completed
     }
 }
 
