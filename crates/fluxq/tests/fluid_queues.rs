@@ -115,6 +115,21 @@ fn a_value_below_the_range_of_doubles_is_not_chased() {
     assert!(point.events <= 2_000_000 && point.rows[0].verdict == Some(Verdict::Inconclusive));
 }
 
+/// Excursions from 0 are common at first, until congestion sets in for good, or until the source dies out.
+#[test]
+fn a_cycle_that_may_never_end_is_not_sampled() {
+    for keys in [
+        "source = { generator = [[-1, 1], [3, -3]], rates = [0, 2] }
+        congestion = { start = 4, end = 1, source = { generator = [[-1, 1], [1, -1]], rates = [1, 3] } }",
+        "source = { generator = [[-1.0001, 1, 1e-4], [3, -3, 0], [0, 0, 0]], rates = [0, 2, 0] }",
+    ] {
+        let text = format!(
+            "metrics = ['content_tail(2)']\nrun = {{ method = 'rare', max_events = 1e6 }}\n[model.fluid]\ncapacity = 1\nbuffer = 6\n{keys}"
+        );
+        assert_ne!(run(&text).points[0].rows[0].simulated.as_ref().unwrap().method, "importance_sampling");
+    }
+}
+
 fn assert_rare(text: &str, method: &str) {
     let results = assert_agrees(text);
     for row in &results.points[0].rows {

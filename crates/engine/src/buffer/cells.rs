@@ -109,6 +109,25 @@ impl Cells {
         self.cells[cell].drift
     }
 
+    /// Whether `cell` can be reached again from every cell that it leads to.
+    pub(crate) fn always_returns_to(&self, cell: usize) -> bool {
+        let onward = |from: usize| -> Vec<usize> {
+            let Blueprint { jumps, at_level, .. } = &self.blueprints[from];
+            jumps.iter().map(|(to, _)| *to).chain((self.drift(from) != 0.0).then_some(*at_level)).collect()
+        };
+        let forward: Vec<Vec<usize>> = (0..self.cells.len()).map(onward).collect();
+        let mut backward = vec![Vec::new(); forward.len()];
+        forward.iter().enumerate().for_each(|(from, targets)| targets.iter().for_each(|&to| backward[to].push(from)));
+        let [later, earlier] = [forward, backward].map(|links| {
+            let (mut seen, mut open) = (vec![false; links.len()], vec![cell]);
+            while let Some(next) = open.pop() {
+                open.extend(links[next].iter().filter(|&&other| !std::mem::replace(&mut seen[other], true)));
+            }
+            seen
+        });
+        later.iter().zip(earlier).all(|(reached, returns)| !reached || returns)
+    }
+
     /// The same table with each jump's rate multiplied by exp(`lift`[new state] - `lift`[old state]).
     pub(crate) fn tilted(&self, lift: &[f64]) -> Self {
         let mut blueprints = self.blueprints.clone();

@@ -10,7 +10,7 @@ use fluxq_model::Guide;
 use fluxq_stats::{Observation, Tally};
 
 use super::Piece;
-use super::cells::{Cells, Ending, Walker};
+use super::cells::{Blueprint, Cells, Ending, Walker};
 use super::markov::Markov;
 use super::overflow::Overflow;
 use crate::{Halt, Horizon, Outcome, Profile, Replication, Simulator, Streams};
@@ -34,7 +34,7 @@ pub(crate) struct Excursions {
 
 impl Excursions {
     /// The guide's first tilt serves up to the upper threshold, and its second beyond. `None` if the one needed is
-    /// missing, or if excursions are themselves rare or come in rapid bursts.
+    /// missing, or if excursions are themselves rare, come in rapid bursts, or may never come again.
     pub(crate) fn new(markov: &Markov, overflow: Overflow, guide: &Guide, streams: &Streams) -> Option<Self> {
         let (plain, &Markov { first, dimensions, .. }) = (&markov.table, markov);
         let upper = dimensions.thresholds[1];
@@ -50,6 +50,14 @@ impl Excursions {
         if (0..plain.rates.len()).any(|cell| plain.oscillation(cell, upper).is_some_and(rapid)) {
             return None;
         }
+        // Past the threshold, a source that does not fall by itself may take for ever to end its cycle.
+        let holds_up = |cell: usize| {
+            let Blueprint { low, high, congested, .. } = plain.blueprints[cell];
+            low < high && (congested || low >= upper) && plain.drift(cell) >= 0.0
+        };
+        if guide.targets.last().is_none_or(|beyond| beyond.tilt.is_empty()) && (0..plain.rates.len()).any(holds_up) {
+            return None;
+        }
         let above: Vec<bool> =
             plain.blueprints.iter().map(|cell| cell.congested || (cell.low >= base && cell.high > base)).collect();
 
@@ -61,6 +69,9 @@ impl Excursions {
         }
         let regeneration =
             (0..starts.len()).max_by_key(|&cell| starts[cell]).filter(|&cell| starts[cell] >= LEAST_CYCLES)?;
+        if !plain.always_returns_to(regeneration) {
+            return None;
+        }
         let profile = Profile {
             method: "importance_sampling",
             horizon: Horizon::Independent,
