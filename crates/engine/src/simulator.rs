@@ -71,6 +71,9 @@ pub struct Profile {
     pub laws: Vec<DrawnLaw>,
     /// The positions of the metrics that grow with the second moment of the sizes, as Pollaczek-Khinchine's wait does.
     pub second_order: Vec<usize>,
+    /// The probe that shows a regime which may be both rare and very long, so that a run must not be trusted until it
+    /// has seen it come and go.
+    pub lasting_regime: Option<usize>,
     /// The events that preparing the simulator took.
     pub tuning_events: u64,
     /// The replications that it runs at once, for the price of about one.
@@ -91,6 +94,7 @@ impl Profile {
             slotted: false,
             laws,
             second_order: Vec::new(),
+            lasting_regime: None,
             tuning_events: 0,
             lanes: 1,
         }

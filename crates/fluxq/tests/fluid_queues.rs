@@ -91,6 +91,13 @@ fn a_run_that_cannot_have_reached_the_steady_state_says_so() {
     // A state with one visit in a million holds nearly all of the mean.
     let source = "source = { generator = [[-1.000001, 1, 1e-6], [3, -3, 0], [0.01, 0, -0.01]], rates = [0, 2, 100] }";
     assert_doubted(&format!("metrics = ['mean_content']\n[model.fluid]\ncapacity = 1\n{source}"), "too short");
+    // Congestion is hard to reach, and never ends.
+    let modes = "source = { generator = [[-1, 1], [3, -3]], rates = [0, 2] }
+        congestion = { start = 9, end = 0, source = { generator = [[-1, 1], [1, -1]], rates = [1, 3] } }";
+    assert_doubted(
+        &format!("metrics = ['mean_content']\n[model.fluid]\ncapacity = 1\nbuffer = 10\n{modes}"),
+        "too short",
+    );
     for shape in [1.9, 2.2] {
         let laws =
             format!("think_time.exponential.mean = 30\nfile_size.pareto = {{ shape = {shape}, minimum = 0.25 }}");

@@ -98,6 +98,16 @@ fn an_unseen_second_moment_matters_in_a_line_but_not_under_sharing() {
 }
 
 #[test]
+fn a_token_period_does_not_keep_the_pilot_from_settling() {
+    let results = common::assert_agrees(
+        "metrics = ['mean_queue', 'loss_fraction']
+        run = { max_events = 2e6, seed = 585612 }
+        model.leaky_bucket = { token_period = 2, pool = 1, buffer = 1, source.pmf = [0.875, 0, 0, 0.125] }",
+    );
+    assert!(results.points[0].warmup.unwrap() < 2000.0, "{results:?}");
+}
+
+#[test]
 fn a_million_times_rarer_costs_less_than_ten_times_the_events() {
     let events = |level: f64| {
         let text = format!(

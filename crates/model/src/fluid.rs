@@ -155,18 +155,6 @@ impl System for Fluid {
         metrics
     }
 
-    fn warnings(&self) -> Vec<String> {
-        let load = self.congestion.as_ref().map(|control| control.source.mean_rate());
-        let overloaded = load.filter(|&load| drift(load, self.capacity) >= 0.0).map(|load| {
-            format!(
-                "the congested source's load of {} is not below the capacity, so congestion may be long or endless; \
-                 a run that seldom reaches `start` then misses most of it: check `signal_rate`",
-                shown(load)
-            )
-        });
-        overloaded.into_iter().collect()
-    }
-
     fn resolve(&self, request: &Request) -> Result<Metric, Problem> {
         Ok(match request.name {
             "p_congested" => Metric::PCongested,

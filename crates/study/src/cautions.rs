@@ -48,6 +48,12 @@ impl Cautions {
             *unreliable =
                 !chosen_by_user && (!series.timing.settled || series.window.warmup < 0.4 * series.timing.warmup);
         }
+        // An estimator's window of a few correlation times is mostly edges.
+        for (metric, series) in
+            simulation.rare.iter().filter(|(_, series)| series.profile().horizon == Horizon::SteadyState)
+        {
+            self.unreliable[*metric] |= series.window.length < 5.0 * series.timing.correlation;
+        }
         if self.unreliable.contains(&true) {
             let remedy = if settings.is_fixed() { "set --warmup and a longer --length" } else { "raise --max-events" };
             self.warnings.push(format!(

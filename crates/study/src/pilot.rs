@@ -18,6 +18,9 @@ const SLOWEST_TIMES: f64 = 20.0;
 /// And has this many events, unless it is still without them after `MOST_DOUBLINGS`.
 const LEAST_EVENTS: u64 = 4096;
 const MOST_DOUBLINGS: u32 = 16;
+/// And the runs together have entered or left a lasting regime this often.
+const LEAST_CHANGES: usize = 20;
+const GOLDEN: f64 = 0.618_033_988_749_894_9;
 
 /// What the pilot runs found.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -67,17 +70,23 @@ pub(crate) fn pilot(
 struct Watched<'a> {
     run: Box<dyn Replication + 'a>,
     snapshots: Vec<Vec<f64>>,
+    /// How far the last snapshot was past its place on the grid.
+    offset: f64,
 }
 
 impl Watched<'_> {
     /// Thins the snapshots to every second one, goes on until they are complete again, and returns the new events.
-    fn extend(&mut self, spacing: f64, monitor: &dyn Monitor) -> Result<u64, Halt> {
+    fn extend(&mut self, spacing: f64, slotted: bool, monitor: &dyn Monitor) -> Result<u64, Halt> {
         self.snapshots = self.snapshots.drain(..).skip(1).step_by(2).collect();
         while self.snapshots.len() < SNAPSHOTS {
             if monitor.interrupted() {
                 return Err(Halt::Interrupted);
             }
-            self.run.advance(spacing)?;
+            // On an even grid a run with a clock of its own, such as a token period, would always be seen at one phase of
+            // it, and runs at different phases would never seem to mix.
+            let offset = (self.snapshots.len() as f64 * GOLDEN).fract() * spacing;
+            let offset = if slotted { offset.floor() } else { offset };
+            self.run.advance(spacing + offset - std::mem::replace(&mut self.offset, offset))?;
             self.snapshots.push(self.run.probes());
         }
         Ok(self.run.take().events)
@@ -86,12 +95,13 @@ impl Watched<'_> {
 
 fn settle(simulator: &dyn Simulator, streams: &Streams, budget: u64, monitor: &dyn Monitor) -> Result<Timing, Halt> {
     let profile = simulator.profile();
-    let watch = |index| Watched { run: simulator.start(&streams.numbered(index)), snapshots: Vec::new() };
+    let watch = |index| Watched { run: simulator.start(&streams.numbered(index)), snapshots: Vec::new(), offset: 0.0 };
     let mut runs: Vec<Watched> = (0..RUNS).map(watch).collect();
     let mut spacing = if profile.slotted { profile.event_rate.recip().ceil() } else { profile.event_rate.recip() };
     let (mut events, mut doublings) = (0, 0);
     loop {
-        let new_events: Vec<Result<u64, Halt>> = runs.par_iter_mut().map(|run| run.extend(spacing, monitor)).collect();
+        let new_events: Vec<Result<u64, Halt>> =
+            runs.par_iter_mut().map(|run| run.extend(spacing, profile.slotted, monitor)).collect();
         events += new_events.into_iter().sum::<Result<u64, Halt>>()?;
         let span = spacing * SNAPSHOTS as f64;
         let exhausted = 2 * events > budget || doublings == 200;
@@ -100,6 +110,7 @@ fn settle(simulator: &dyn Simulator, streams: &Streams, budget: u64, monitor: &d
         if long_enough || exhausted {
             let (truncation, correlation) = slowest_probe(&runs);
             let settled = span >= SLOWEST_TIMES * profile.slowest_time
+                && profile.lasting_regime.is_none_or(|probe| changes(&runs, probe) >= LEAST_CHANGES)
                 && truncation <= SNAPSHOTS as f64 / 4.0
                 && (correlation * CORRELATION_TIMES <= SNAPSHOTS as f64 || !profile.random);
             if settled || exhausted {
@@ -138,6 +149,10 @@ fn lingering_time(profile: &Profile) -> f64 {
             .then(|| SLOWDOWN * largest * profile.slowest_time / (size_biased_mean / 2.0))
     };
     profile.laws.iter().filter_map(|drawn| of_law(&drawn.law)).fold(0.0, f64::max)
+}
+
+fn changes(runs: &[Watched], probe: usize) -> usize {
+    runs.iter().flat_map(|run| run.snapshots.windows(2)).filter(|pair| pair[0][probe] != pair[1][probe]).count()
 }
 
 /// The latest truncation point and the longest correlation time of any probe, in snapshots.

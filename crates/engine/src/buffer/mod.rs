@@ -49,6 +49,9 @@ pub(crate) struct Dimensions {
     pub(crate) slowest_time: f64,
 }
 
+/// The position of the mode among [`Regime::probes`].
+pub(crate) const CONGESTED_PROBE: usize = 3;
+
 impl Regime {
     /// What the warm-up watches.
     fn probes(&self, content: f64) -> Vec<f64> {

@@ -5,16 +5,17 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+use fluxq_model::buffer::drift;
 use fluxq_model::chain::{leaving_rate, stationary_law};
 use fluxq_model::fluid::{Fluid, Metric, Mode};
 use fluxq_model::{Guide, Query};
 
 use self::source::Source;
-use crate::buffer::Dimensions;
 use crate::buffer::gauge::Reading;
 use crate::buffer::link::{General, Link};
 use crate::buffer::markov::Markov;
 use crate::buffer::overflow::Rare;
+use crate::buffer::{CONGESTED_PROBE, Dimensions};
 use crate::{Halt, PathSink, Profile, Simulator, Streams};
 
 const MODES: [Mode; 2] = [Mode::Normal, Mode::Congested];
@@ -105,10 +106,14 @@ fn prepare(query: &Query<Fluid, Metric>) -> (Vec<Reading>, Dimensions, Profile) 
     let readings: Vec<Reading> = query.metrics.iter().map(reading).collect();
     let measures = readings.iter().map(|reading| reading.measure(&dimensions)).collect();
     let first = first_state(fluid);
+    let can_fill = fluid.source.rates.iter().any(|&rate| drift(rate, fluid.capacity) > 0.0);
+    let overloaded =
+        fluid.congestion.as_ref().is_some_and(|control| drift(control.source.mean_rate(), fluid.capacity) >= 0.0);
+    let lasting_regime = (can_fill && overloaded).then_some(CONGESTED_PROBE);
     let random = MODES.iter().any(|&mode| leaving_rate(&fluid.source_in(mode).generator, first) > 0.0);
     (
         readings,
         dimensions,
-        Profile { random, ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time) },
+        Profile { random, lasting_regime, ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time) },
     )
 }
