@@ -20,6 +20,8 @@ const LEAST_EVENTS: u64 = 4096;
 const MOST_DOUBLINGS: u32 = 16;
 /// And the runs together have entered or left a lasting regime this often.
 const LEAST_CHANGES: usize = 20;
+/// A process with less than this share of the events that its parameters suggest has come to rest.
+const RESTING: f64 = 1e-3;
 const GOLDEN: f64 = 0.618_033_988_749_894_9;
 
 /// What the pilot runs found.
@@ -102,15 +104,18 @@ fn settle(simulator: &dyn Simulator, streams: &Streams, budget: u64, monitor: &d
     loop {
         let new_events: Vec<Result<u64, Halt>> =
             runs.par_iter_mut().map(|run| run.extend(spacing, profile.slotted, monitor)).collect();
-        events += new_events.into_iter().sum::<Result<u64, Halt>>()?;
+        let new_events = new_events.into_iter().sum::<Result<u64, Halt>>()?;
+        events += new_events;
         let span = spacing * SNAPSHOTS as f64;
         let exhausted = 2 * events > budget || doublings == 200;
         let long_enough = span >= SLOWEST_TIMES * profile.slowest_time
             && (events >= RUNS * LEAST_EVENTS || doublings >= MOST_DOUBLINGS);
         if long_enough || exhausted {
             let (truncation, correlation) = slowest_probe(&runs);
+            // Runs at rest change no more, and waiting for them would spend no budget while the span grew without bound.
+            let at_rest = (new_events as f64) < RESTING * profile.event_rate * span;
             let settled = span >= SLOWEST_TIMES * profile.slowest_time
-                && profile.lasting_regime.is_none_or(|probe| changes(&runs, probe) >= LEAST_CHANGES)
+                && profile.lasting_regime.is_none_or(|probe| at_rest || changes(&runs, probe) >= LEAST_CHANGES)
                 && truncation <= SNAPSHOTS as f64 / 4.0
                 && (correlation * CORRELATION_TIMES <= SNAPSHOTS as f64 || !profile.random);
             if settled || exhausted {
@@ -120,7 +125,7 @@ fn settle(simulator: &dyn Simulator, streams: &Streams, budget: u64, monitor: &d
                     .max(3.0 * profile.slowest_time)
                     .max(lingering_time(profile));
                 // A process that has come to rest has no rate of its own to plan by.
-                let event_rate = (events as f64 / (RUNS as f64 * span)).max(1e-3 * profile.event_rate);
+                let event_rate = (events as f64 / (RUNS as f64 * span)).max(RESTING * profile.event_rate);
                 return Ok(Timing { warmup, correlation: correlation * spacing, event_rate, settled, events });
             }
         }
