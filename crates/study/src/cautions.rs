@@ -96,7 +96,8 @@ impl Cautions {
         let draws =
             rate * (series.window.warmup + series.window.length) * if wild { 1.0 } else { series.replications as f64 };
         let unseen = law.unseen_share_of_mean(draws);
-        if unseen <= (finest_precision / 2.0).max(1e-3) {
+        // A wide interval excuses only so much: the unseen tail is often what made it wide.
+        if unseen <= (finest_precision / 2.0).clamp(1e-3, 0.05) {
             return;
         }
         self.unreliable.fill(true);
