@@ -26,7 +26,7 @@ fn product_seconds() -> f64 {
     let matrix = Matrix::from_fn(1000, 1000, |i, j| 1.0 / (1 + i + j) as f64);
     let once = |_| {
         let start = Instant::now();
-        black_box(product(black_box(matrix.as_ref()), matrix.as_ref()));
+        black_box(product(black_box(&matrix), &matrix));
         start.elapsed().as_secs_f64()
     };
     (0..15).map(once).fold(f64::INFINITY, f64::min)

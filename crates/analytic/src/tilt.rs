@@ -5,7 +5,7 @@
 //! sources). A guide holds log v twice: for the source up to the upper threshold, and for the source beyond it. It is
 //! empty for a source that cannot climb, or that climbs by itself.
 
-use fluxq_linalg::{Matrix, solve};
+use fluxq_linalg::{Matrix, column, ones, solve};
 use fluxq_model::access::Access;
 use fluxq_model::buffer::drift;
 use fluxq_model::chain::{MarkovRates, leaving_rate};
@@ -49,8 +49,8 @@ fn of_source(source: &MarkovRates, capacity: f64) -> Option<(f64, Vec<f64>)> {
     // Below the root, -(Q + theta R) has a positive inverse, whose row sums tend to v.
     let positive_solution = |theta: f64| {
         let entry = |i: usize, j: usize| if i == j { leaving[i] - theta * drifts[i] } else { -source.generator[i][j] };
-        let solution = solve(Matrix::from_fn(states, states, entry).as_ref(), Matrix::ones(states, 1).as_ref())?;
-        solution.col_as_slice(0).iter().map(|&entry| (entry > 0.0).then(|| entry.ln())).collect::<Option<Vec<f64>>>()
+        let solution = solve(&Matrix::from_fn(states, states, entry), &ones(states))?;
+        column(&solution, 0).iter().map(|&entry| (entry > 0.0).then(|| entry.ln())).collect::<Option<Vec<f64>>>()
     };
     let beyond = (0..states)
         .filter(|&state| drifts[state] > 0.0)

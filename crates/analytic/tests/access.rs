@@ -1,10 +1,8 @@
 //! The exact theory of the `access` model against the paper, values in many digits, and its own invariants.
 
-#[path = "access/asymptotics.rs"]
 mod asymptotics;
-mod fluid_buffer;
 
-use fluid_buffer::{Case, assert_near, by, seeded, with};
+use crate::fluid_buffer::{Case, assert_near, by, seeded, with};
 use fluxq_analytic::Methods;
 use proptest::prelude::*;
 use serde_json::{Value, json};

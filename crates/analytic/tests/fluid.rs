@@ -1,8 +1,6 @@
 //! The theory of the `fluid` model against closed forms, values in many digits, and its own invariants.
 
-mod fluid_buffer;
-
-use fluid_buffer::{Case, assert_near, by, seeded, with};
+use crate::fluid_buffer::{Case, assert_near, by, seeded, with};
 use fluxq_analytic::{Kind, Methods};
 use proptest::prelude::*;
 use serde_json::{Value, json};

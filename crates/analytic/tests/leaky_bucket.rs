@@ -50,7 +50,7 @@ impl Small {
     }
 
     fn shares(&self) -> Option<Vec<f64>> {
-        stationary(fluxq_linalg::from_rows(&self.transitions).as_ref())
+        stationary(&fluxq_linalg::from_rows(&self.transitions))
     }
 
     fn serve(&self, [queue, tokens, phase, source]: State) -> State {
@@ -91,7 +91,7 @@ impl Small {
                 chain[(from, index([0, self.pool, phase, source]))] += 1e-150 * shares[source];
             }
         }
-        let law = stationary(chain.as_ref()).unwrap();
+        let law = stationary(&chain).unwrap();
         let (mut queue, mut tokens) = (vec![0.0; sizes[0]], vec![0.0; sizes[1]]);
         let (mut waits, mut departed) = (vec![0.0; sizes[0] * self.period], vec![0.0; count]);
         let (mut lost, mut offered) = (0.0, 0.0);

@@ -1,7 +1,5 @@
 //! The library, as a program that depends on it meets it.
 
-mod common;
-
 use std::fs;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -51,7 +49,8 @@ fn every_format_has_the_bytes_of_the_program() {
     let formats =
         [("table", "txt"), ("json", "json"), ("csv", "CSV"), ("markdown", "md"), ("latex", "tex"), ("html", "html")];
     for (name, extension) in formats {
-        let done = common::fluxq(&["run", "-", "--seed", "7", "--set", &format!("{LOAD}=0.4"), "-f", name], QUEUE);
+        let done =
+            crate::common::fluxq(&["run", "-", "--seed", "7", "--set", &format!("{LOAD}=0.4"), "-f", name], QUEUE);
         assert_eq!(results.render(name.parse().unwrap()), done.stdout);
         let file = folder.path().join("result").with_extension(extension);
         results.save(&file, Format::of_file(&file).unwrap()).unwrap();
@@ -59,7 +58,7 @@ fn every_format_has_the_bytes_of_the_program() {
     }
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), formats.len());
     assert_eq!(Results::from_json(&results.render(Format::Json)).unwrap(), results);
-    assert_eq!(Runner::new().path(&queue("")).unwrap().csv(), common::fluxq(&["path", "-"], QUEUE).stdout);
+    assert_eq!(Runner::new().path(&queue("")).unwrap().csv(), crate::common::fluxq(&["path", "-"], QUEUE).stdout);
 }
 
 /// M/M/1/K at load 1/2 blocks 1 / (2^(K + 1) - 1) of its jobs: 1/63 at K = 5, and 1/127 at K = 6.
@@ -85,7 +84,7 @@ fn errors_carry_the_messages_of_the_program() {
     for text in [QUEUE.replace("discipline", "disciplin"), QUEUE.replace("0.5 }", "1.5 }"), "[model".into()] {
         fs::write(&file, text).unwrap();
         let error = Scenario::open(&file).and_then(|scenario| Runner::new().run(&scenario)).unwrap_err();
-        assert_eq!(format!("error: {error}\n"), common::fluxq(&["run", file.to_str().unwrap()], "").stderr);
+        assert_eq!(format!("error: {error}\n"), crate::common::fluxq(&["run", file.to_str().unwrap()], "").stderr);
         assert_eq!(error.kind(), ErrorKind::Input);
     }
     assert!(Runner::new().threads(0).solve(&queue("")).unwrap_err().to_string().contains("from 1 to 4096"));

@@ -1,8 +1,6 @@
 //! A faulty scenario gets its place, its cause and a remedy.
 
-mod common;
-
-use common::{fluxq, refusal, solve};
+use crate::common::{fluxq, refusal, solve};
 use fluxq_model::{STARTERS, Scenario};
 
 const ACCESS: &str = "[model.access]

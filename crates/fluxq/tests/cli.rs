@@ -1,12 +1,10 @@
 //! The programs, as a user meets them.
 
-mod common;
-
 use std::fs;
 use std::io::Read;
 use std::process::{Command, Stdio};
 
-use common::{Finished, finish, fluxq, root};
+use crate::common::{Finished, finish, fluxq, root};
 use serde_json::{Value, json};
 
 /// P(W > x) = exp(-2 x) / 2.

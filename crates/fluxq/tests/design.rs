@@ -1,8 +1,6 @@
 //! `fluxq design`, against optima that are known in closed form or from the papers.
 
-mod common;
-
-use common::{fluxq, root};
+use crate::common::{fluxq, root};
 use serde_json::Value;
 
 /// With capacity c in (0.5, 2): P(W > 0) = 0.5 / c, and theta = 3 / (2 - c) - 1 / c.

@@ -1,12 +1,10 @@
 //! Every example in the README and the manual works, and so does every file in `configs/`.
 
-mod common;
-
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use common::{finish, root};
+use crate::common::{finish, root};
 use tempfile::TempDir;
 
 /// The examples are checked for working, not for precision.

@@ -1,8 +1,6 @@
 //! The access link and the fluid queue: simulation against theory.
 
-mod common;
-
-use common::{assert_agrees, row, run};
+use crate::common::{assert_agrees, row, run};
 use fluxq_study::Verdict;
 
 fn access(metrics: &str, keys: &str) -> String {

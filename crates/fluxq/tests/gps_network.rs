@@ -1,8 +1,6 @@
 //! GPS networks: simulation against theory, against exact chains, and bad input.
 
-mod common;
-
-use common::{assert_agrees, fluxq, refusal, row, run, solve};
+use crate::common::{assert_agrees, fluxq, refusal, row, run, solve};
 use fluxq_study::{Kind, PointResult, Results};
 
 const INDEPENDENT: &str = "{ on_off = { peak = 1, on_probability = 0.3 } }";

@@ -1,8 +1,6 @@
 //! The intervals mean what they say. `validate --coverage` and `validate --random` are the long forms of these tests.
 
-mod common;
-
-use common::{root, run, scenario};
+use crate::common::{root, run, scenario};
 use fluxq_study::{Unwatched, coverage, survey};
 
 /// Each of the 11 rows must cover in 85 of 100 seeds. At a true 95% one falls short with probability 4e-5.
@@ -60,7 +58,7 @@ fn a_budget_too_small_to_settle_gives_no_verdict_and_names_the_flag() {
 /// One job in 5,600 is 1,000 times the mean, and a pilot may meet none. False alarms: 0.1%, over the sweep.
 #[test]
 fn the_warm_up_outlasts_rare_large_jobs() {
-    let results = common::assert_agrees(
+    let results = crate::common::assert_agrees(
         "metrics = ['permanent_rate']
         run = { precision = 0.005, max_events = 1e7 }
         sweep.classes.b.arrivals.poisson = [1.1, 1.2, 1.3]
@@ -99,7 +97,7 @@ fn an_unseen_second_moment_matters_in_a_line_but_not_under_sharing() {
 
 #[test]
 fn a_token_period_does_not_keep_the_pilot_from_settling() {
-    let results = common::assert_agrees(
+    let results = crate::common::assert_agrees(
         "metrics = ['mean_queue', 'loss_fraction']
         run = { max_events = 2e6, seed = 585612 }
         model.leaky_bucket = { token_period = 2, pool = 1, buffer = 1, source.pmf = [0.875, 0, 0, 0.125] }",

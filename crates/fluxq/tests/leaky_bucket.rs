@@ -1,8 +1,6 @@
 //! The leaky bucket as a user meets it: simulation against theory, sample paths and bad input.
 
-mod common;
-
-use common::{assert_agrees, fluxq, refusal, row, run};
+use crate::common::{assert_agrees, fluxq, refusal, row, run};
 
 const PAPER: &str = "token_period = 10; pool = 19; source.on_off = { on_probability = 0.02, mean_on = 10 }";
 const THREE_STATES: &str = "source.modulated = { transitions = [[0.9, 0.08, 0.02], [0.2, 0.7, 0.1], [0.3, 0.1, 0.6]], \

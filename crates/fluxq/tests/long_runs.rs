@@ -1,12 +1,10 @@
 //! Checkpoints, shards and interruptions.
 
-mod common;
-
 use std::fs;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use common::{Finished, fluxq, root};
+use crate::common::{Finished, fluxq, root};
 use serde_json::Value;
 use tempfile::TempDir;
 

@@ -1,7 +1,5 @@
 //! The papers' experiments in configs/papers: each is valid, and theory gives the printed digits where it should.
 
-mod common;
-
 use std::path::PathBuf;
 
 use fluxq_model::ScenarioText;
@@ -9,7 +7,7 @@ use fluxq_study::{Kind, Unwatched};
 
 fn files() -> Vec<PathBuf> {
     let inside = |folder: PathBuf| folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
-    inside(common::root().join("configs/papers")).flat_map(inside).collect()
+    inside(crate::common::root().join("configs/papers")).flat_map(inside).collect()
 }
 
 /// A printed value has a `tolerance` where docs/papers.md says that we reproduce it.
@@ -28,7 +26,7 @@ fn every_experiment_solves_and_meets_the_printed_digits() {
         assert!(!results.has_disagreement(), "{file:?}");
         for (record, tolerance) in scenario.expected.iter().filter_map(|record| Some((record, record.tolerance?))) {
             let point = results.points.iter().find(|point| record.applies_to(&point.parameters)).unwrap();
-            let mut theories = common::row(point, &record.metric).theory.iter();
+            let mut theories = crate::common::row(point, &record.metric).theory.iter();
             let found = theories.find(|theory| {
                 record.method.as_ref().map_or(theory.kind == Kind::Exact, |name| *name == theory.method)
             });

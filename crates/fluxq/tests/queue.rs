@@ -1,8 +1,6 @@
 //! The `queue` model: simulation against theory. Each call of `assert_agrees` has a false-alarm rate of 0.1%.
 
-mod common;
-
-use common::{assert_agrees, row, run};
+use crate::common::{assert_agrees, row, run};
 use fluxq_study::Verdict;
 
 const EXPONENTIAL: &str = "size = { exponential = { mean = 1 } }";

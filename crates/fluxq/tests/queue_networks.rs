@@ -1,8 +1,6 @@
 //! Networks, traces and splitting in the `queue` model, from the scenario to the result.
 
-mod common;
-
-use common::{assert_agrees, row, run, scenario, solve};
+use crate::common::{assert_agrees, row, run, scenario, solve};
 use fluxq_engine::Streams;
 use fluxq_study::{Kind, Unwatched};
 
@@ -103,9 +101,11 @@ fn a_trace_is_the_same_as_its_times_and_sizes_listed() {
     }
 
     let one_link = |more: &str| queue("", &format!("stations.a.discipline = 'ps'; classes.x = {{ {traced}{more} }}"));
-    assert!(common::refusal(&one_link(", arrivals.trace.size = 'size', size = 1")).contains("remove one of them"));
+    assert!(
+        crate::common::refusal(&one_link(", arrivals.trace.size = 'size', size = 1")).contains("remove one of them")
+    );
     let shallow = one_link("").replace("'ps'", "'token_bucket'\nstations.a.depth = 0.15");
-    assert!(common::refusal(&shallow).contains("never passes"));
+    assert!(crate::common::refusal(&shallow).contains("never passes"));
     let checked = scenario(&one_link(""));
     std::fs::write(&file, format!("time,size\n{}", lines[..1500].concat())).unwrap();
     let message = fluxq_study::run(&checked, &Unwatched).map(drop).unwrap_err().to_string();

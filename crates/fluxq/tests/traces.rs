@@ -1,7 +1,5 @@
 //! Scenarios and their files of measurements, as people save them.
 
-mod common;
-
 use fluxq_model::ScenarioText;
 use fluxq_study::Unwatched;
 
@@ -24,7 +22,7 @@ fn wait(scenario: impl AsRef<[u8]>, sizes: impl AsRef<[u8]>) -> Result<f64, Stri
     std::fs::write(folder.path().join("scenario"), scenario).unwrap();
     let checked = ScenarioText::open(&folder.path().join("scenario")).and_then(|text| text.check(&[]));
     let results = fluxq_study::solve(&checked.map_err(|error| error.to_string())?, &Unwatched);
-    let result = serde_json::to_value(common::row(&results.points[0], "mean_wait")).unwrap();
+    let result = serde_json::to_value(crate::common::row(&results.points[0], "mean_wait")).unwrap();
     Ok(result["theory"][0]["value"].as_f64().unwrap())
 }
 
@@ -86,7 +84,7 @@ fn a_trace_replays_alike_however_it_is_saved() {
     ];
     for form in layouts.into_iter().flat_map(saved_forms) {
         std::fs::write(folder.path().join("jobs.csv"), &form).unwrap();
-        let path = common::fluxq(&["path", scenario.to_str().unwrap()], "");
+        let path = crate::common::fluxq(&["path", scenario.to_str().unwrap()], "");
         let departures: Vec<f64> =
             path.stdout.lines().skip(1).map(|row| row.split(',').nth(4).unwrap().parse().unwrap()).collect();
         assert_eq!(departures, [2.0, 3.5, 4.5], "{}", path.stderr);

@@ -1,7 +1,10 @@
 //! Elimination without subtraction. A pivot is the sum of what is left of its row, never an updated diagonal, so every
 //! entry of a result has a small relative error, however small the entry is.
 
-use crate::{Matrix, View, add_wide_product, closed_classes, wide_product};
+use std::ops::Range;
+
+use crate::entries::block;
+use crate::{Matrix, add_wide_product, closed_classes, column, row_sums, wide_product};
 
 /// Below this size plain loops beat the recursion into matrix products.
 const BLOCK: usize = 32;
@@ -11,39 +14,40 @@ const BLOCK: usize = 32;
 ///
 /// Negative exit rates are allowed, at the cost of that accuracy. `None` then means that the matrix is not a
 /// nonsingular M-matrix.
-pub fn gth_solve(rates: View, exit: &[f64], right: View) -> Option<Matrix> {
+pub fn gth_solve(rates: &Matrix, exit: &[f64], right: &Matrix) -> Option<Matrix> {
     let size = rates.nrows();
     if size <= BLOCK {
-        return Some(wide_product(small_inverse(rates, exit)?.as_ref(), right));
+        return Some(wide_product(&small_inverse(rates, exit)?, right));
     }
     let (first, second, columns) = (size / 2, size - size / 2, right.ncols());
-    let (inside, across, back, rest) = rates.split_at(first, first);
+    // These rows of the rates into the second half, of the exits and of the right side, side by side.
+    let onward = |rows: Range<usize>| {
+        let parts = (first..size).map(|j| column(rates, j)).chain([exit]).chain((0..columns).map(|j| column(right, j)));
+        let mut entries = Vec::with_capacity(rows.len() * (second + 1 + columns));
+        parts.for_each(|part| entries.extend_from_slice(&part[rows.clone()]));
+        Matrix::from_vec(rows.len(), second + 1 + columns, entries)
+    };
+    let of_rates = |joined: &Matrix| block(joined, 0..joined.nrows(), 0..second);
+    let of_right = |joined: &Matrix| block(joined, 0..joined.nrows(), second + 1..joined.ncols());
 
     // Censor the first half: where it is left for, and what it collects on the way.
-    let leaving: Vec<f64> = (0..first).map(|i| exit[i] + across.row(i).iter().sum::<f64>()).collect();
-    let mut wanted = Matrix::zeros(first, second + 1 + columns);
-    wanted.subcols_mut(0, second).copy_from(across);
-    wanted.col_as_slice_mut(second).copy_from_slice(&exit[..first]);
-    wanted.subcols_mut(second + 1, columns).copy_from(right.subrows(0, first));
-    let through = gth_solve(inside, &leaving, wanted.as_ref())?;
+    let wanted = onward(0..first);
+    let leaving = row_sums(&block(&wanted, 0..first, 0..second + 1));
+    let through = gth_solve(&block(rates, 0..first, 0..first), &leaving, &wanted)?;
 
-    let mut reduced = Matrix::zeros(second, second + 1 + columns);
-    reduced.subcols_mut(0, second).copy_from(rest);
-    reduced.col_as_slice_mut(second).copy_from_slice(&exit[first..]);
-    reduced.subcols_mut(second + 1, columns).copy_from(right.subrows(first, second));
-    add_wide_product(reduced.as_mut(), back, through.as_ref());
-    let lower =
-        gth_solve(reduced.subcols(0, second), reduced.col_as_slice(second), reduced.subcols(second + 1, columns))?;
+    let mut reduced = onward(first..size);
+    add_wide_product(&mut reduced, &block(rates, first..size, 0..first), &through);
+    let lower = gth_solve(&of_rates(&reduced), column(&reduced, second), &of_right(&reduced))?;
+    let mut upper = of_right(&through);
+    add_wide_product(&mut upper, &of_rates(&through), &lower);
 
-    let mut solution = Matrix::zeros(size, columns);
-    solution.subrows_mut(0, first).copy_from(through.subcols(second + 1, columns));
-    add_wide_product(solution.subrows_mut(0, first), through.subcols(0, second), lower.as_ref());
-    solution.subrows_mut(first, second).copy_from(&lower);
-    Some(solution)
+    let mut solution = Vec::with_capacity(size * columns);
+    (0..columns).flat_map(|j| [column(&upper, j), column(&lower, j)]).for_each(|half| solution.extend_from_slice(half));
+    Some(Matrix::from_vec(size, columns, solution))
 }
 
 /// The inverse of the matrix of [`gth_solve`], by Gauss-Jordan elimination on rows laid out as `[rates, exit, I]`.
-fn small_inverse(rates: View, exit: &[f64]) -> Option<Matrix> {
+fn small_inverse(rates: &Matrix, exit: &[f64]) -> Option<Matrix> {
     let size = rates.nrows();
     let width = 2 * size + 1;
     let mut rows = vec![0.0; size * width];
@@ -71,7 +75,7 @@ fn small_inverse(rates: View, exit: &[f64]) -> Option<Matrix> {
 
 /// The stationary law of a generator or of a stochastic matrix; the diagonal is not read. Transient states get 0.
 /// `None` without a single steady state. Costs O(n^3), and O(n^2) for a banded matrix.
-pub fn stationary(rates: View) -> Option<Vec<f64>> {
+pub fn stationary(rates: &Matrix) -> Option<Vec<f64>> {
     let [class] = <[Vec<usize>; 1]>::try_from(closed_classes(rates.nrows(), |i, j| rates[(i, j)] > 0.0)).ok()?;
     let size = class.len();
     let mut rows: Vec<Vec<f64>> = class.iter().map(|&i| class.iter().map(|&j| rates[(i, j)]).collect()).collect();
@@ -127,7 +131,7 @@ mod tests {
         let states = 150;
         let (mut exit, mut wins) = (vec![0.0; states], Matrix::zeros(states, 1));
         (exit[0], exit[states - 1], wins[(states - 1, 0)]) = (10.0, 1.0, 1.0);
-        let chance = gth_solve(walk(states, 1.0, 10.0).as_ref(), &exit, wins.as_ref()).unwrap();
+        let chance = gth_solve(&walk(states, 1.0, 10.0), &exit, &wins).unwrap();
         for i in 0..states {
             let exact = (10f64.powi(i as i32 + 1) - 1.0) / (10f64.powi(states as i32 + 1) - 1.0);
             assert!((chance[(i, 0)] / exact - 1.0).abs() < 1e-12, "state {i}");
@@ -136,12 +140,12 @@ mod tests {
 
     #[test]
     fn a_chain_without_an_exit_has_no_solution() {
-        assert!(gth_solve(walk(3, 1.0, 1.0).as_ref(), &[0.0; 3], Matrix::identity(3, 3).as_ref()).is_none());
+        assert!(gth_solve(&walk(3, 1.0, 1.0), &[0.0; 3], &Matrix::identity(3, 3)).is_none());
     }
 
     #[test]
     fn a_stationary_law_may_span_more_than_the_range_of_doubles() {
-        let law = stationary(walk(400, 10.0, 1.0).as_ref()).unwrap();
+        let law = stationary(&walk(400, 10.0, 1.0)).unwrap();
         assert!((law[399] / 0.9 - 1.0).abs() < 1e-12 && (law[199] / 0.9e-200 - 1.0).abs() < 1e-12);
     }
 }

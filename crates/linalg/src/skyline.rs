@@ -1,7 +1,7 @@
 //! A matrix kept for products with row vectors.
 
-use crate::View;
-use crate::dense::span;
+use crate::entries::span;
+use crate::{Matrix, column};
 
 /// A matrix stored by rows, without the zeros at either end of a row. Space and time go with the entries kept.
 pub struct Skyline {
@@ -11,10 +11,10 @@ pub struct Skyline {
 }
 
 impl Skyline {
-    pub fn of(matrix: View) -> Self {
-        let by_rows = matrix.transpose().to_owned();
+    pub fn of(matrix: &Matrix) -> Self {
+        let by_rows = matrix.transpose();
         let trimmed = |i: usize| {
-            let row = by_rows.col_as_slice(i);
+            let row = column(&by_rows, i);
             span(row).map_or((0, Vec::new()), |kept| (kept.start, row[kept].to_vec()))
         };
         Self { columns: matrix.ncols(), rows: (0..matrix.nrows()).map(trimmed).collect() }
@@ -42,6 +42,6 @@ mod tests {
     #[test]
     fn trimming_changes_no_product() {
         let matrix = crate::from_rows(&[vec![0.0, 2.0, 0.0], vec![0.0; 3], vec![1.0, 0.0, 3.0]]);
-        assert_eq!(Skyline::of(matrix.as_ref()).apply(&[1.0, 5.0, 10.0]), [10.0, 2.0, 30.0]);
+        assert_eq!(Skyline::of(&matrix).apply(&[1.0, 5.0, 10.0]), [10.0, 2.0, 30.0]);
     }
 }

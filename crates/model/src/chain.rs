@@ -34,7 +34,7 @@ impl MarkovRates {
 
 /// The stationary law of a checked generator or transition matrix.
 pub fn stationary_law(rows: &[Vec<f64>]) -> Vec<f64> {
-    stationary(from_rows(rows).as_ref()).unwrap_or_else(|| vec![f64::NAN; rows.len()])
+    stationary(&from_rows(rows)).unwrap_or_else(|| vec![f64::NAN; rows.len()])
 }
 
 /// The rate at which `state` is left for another state. The diagonal is not read: it is only right to ten digits.

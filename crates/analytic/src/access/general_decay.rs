@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use fluxq_linalg::{Matrix, from_rows, gth_solve, mark_reachable};
+use fluxq_linalg::{Matrix, column, from_rows, gth_solve, mark_reachable};
 use fluxq_model::Distribution;
 use fluxq_model::access::Access;
 use fluxq_model::distribution::absorption_rates;
@@ -154,8 +154,8 @@ fn phase_type(initial: &[f64], generator: &[Vec<f64>]) -> Result<Cumulant<'stati
     let right = Matrix::from_fn(ends.len(), 2, |i, j| if j == 0 { 1.0 } else { ends[i] });
     Ok(Box::new(move |s| {
         let exit: Vec<f64> = ends.iter().map(|end| end - s).collect();
-        let Some(solved) = gth_solve(rates.as_ref(), &exit, right.as_ref()) else { return f64::INFINITY };
-        let mean = |j: usize| initial.iter().zip(solved.col_as_slice(j)).map(|(chance, x)| chance * x).sum::<f64>();
+        let Some(solved) = gth_solve(&rates, &exit, &right) else { return f64::INFINITY };
+        let mean = |j: usize| initial.iter().zip(column(&solved, j)).map(|(chance, x)| chance * x).sum::<f64>();
         log_of(s * mean(0), || mean(1).ln())
     }))
 }

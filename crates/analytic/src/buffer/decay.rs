@@ -25,7 +25,7 @@ pub(crate) fn decay_rate(system: &System) -> Found {
     // Each drift is moved by `nudge` of its size.
     let beyond = |theta: f64, nudge: f64| {
         let exit: Vec<f64> = phases.iter().map(|&i| -theta * (law.drift[i] + nudge * law.drift[i].abs())).collect();
-        gth_solve(rates.as_ref(), &exit, nothing.as_ref()).is_none()
+        gth_solve(&rates, &exit, &nothing).is_none()
     };
     // One long stay in a rising phase bounds the rate.
     let [rising, ..] = band.by_drift();

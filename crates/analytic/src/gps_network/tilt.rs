@@ -5,11 +5,15 @@
 
 use std::rc::Rc;
 
+use fluxq_linalg::{Matrix, solve_semidefinite};
+
 use super::law::{Law, Tilted};
 
 /// How closely active half-spaces are met, and how far another may be missed. Their normals have the order of 1.
 const RESIDUAL: f64 = 2e-13;
 pub(super) const MISS: f64 = 4e-12;
+/// A few dozen roundings of a diagonal entry.
+const LEAST_PIVOT: f64 = 1e-14;
 const MOST_STEPS: usize = 5_000;
 
 /// The half-space normal . rates >= bound + margin. Without its margin it holds on the closure of the event.
@@ -84,7 +88,7 @@ impl Tilt {
 
     /// One Newton step, cut short where a multiplier reaches 0.
     fn step(&mut self, laws: &[Law]) -> bool {
-        let direction = self.newton_direction();
+        let Some(direction) = self.newton_direction() else { return false };
         let mut turns = vec![0.0; laws.len()];
         for ((cut, _), change) in self.active.iter().zip(&direction) {
             turns.iter_mut().zip(&cut.normal).for_each(|(turn, a)| *turn += change * a);
@@ -92,7 +96,7 @@ impl Tilt {
         // The cumulants are self-concordant in Bach's sense, so a step of log(1 + b) / b always gains.
         let boldness = turns.iter().zip(laws).map(|(turn, law)| turn.abs() * law.range()).fold(0.0, f64::max);
         let (mut length, mut dropped) = (if boldness > 1e-9 { boldness.ln_1p() / boldness } else { 1.0 }, None);
-        if !boldness.is_finite() || direction.iter().any(|change| !change.is_finite()) {
+        if !boldness.is_finite() {
             return false;
         }
         for (index, ((_, multiplier), change)) in self.active.iter().zip(&direction).enumerate() {
@@ -114,24 +118,12 @@ impl Tilt {
 
     /// Solves (A V A') d = lack by Cholesky's method. A half-space that depends on the others gets a tiny pivot, so
     /// the direction trades their multipliers for its own until one of them drops out.
-    fn newton_direction(&self) -> Vec<f64> {
-        let size = self.active.len();
-        let mut factor = vec![0.0; size * size];
-        let mut direction: Vec<f64> = self.active.iter().map(|(cut, _)| self.lack(cut)).collect();
-        for i in 0..size {
-            for j in 0..=i {
-                let pairs = self.active[i].0.normal.iter().zip(&self.active[j].0.normal);
-                let entry: f64 = pairs.zip(&self.classes).map(|((a, b), class)| a * b * class.variance).sum();
-                let rest = entry - (0..j).map(|k| factor[i * size + k] * factor[j * size + k]).sum::<f64>();
-                factor[i * size + j] = if j < i { rest / factor[j * size + j] } else { rest.max(1e-14 * entry).sqrt() };
-            }
-            let known: f64 = (0..i).map(|k| factor[i * size + k] * direction[k]).sum();
-            direction[i] = (direction[i] - known) / factor[i * size + i];
-        }
-        for i in (0..size).rev() {
-            let known: f64 = (i + 1..size).map(|k| factor[k * size + i] * direction[k]).sum();
-            direction[i] = (direction[i] - known) / factor[i * size + i];
-        }
-        direction
+    fn newton_direction(&self) -> Option<Vec<f64>> {
+        let entry = |i: usize, j: usize| {
+            let pairs = self.active[i].0.normal.iter().zip(&self.active[j].0.normal);
+            pairs.zip(&self.classes).map(|((a, b), class)| a * b * class.variance).sum()
+        };
+        let lacks: Vec<f64> = self.active.iter().map(|(cut, _)| self.lack(cut)).collect();
+        solve_semidefinite(&Matrix::from_fn(lacks.len(), lacks.len(), entry), &lacks, LEAST_PIVOT)
     }
 }

@@ -1,9 +1,10 @@
 //! One slot of the source, as an operator on laws and on expectations.
 
+use fluxq_linalg::{Matrix, column, from_rows, times_column};
 use fluxq_model::leaky_bucket::{Batch, Modulation};
 
 use super::budget::{Budget, OVERHEAD};
-use super::series::{NEGLIGIBLE, Series, Square, add_scaled, convolve, dot, identity, sums_from, transposed};
+use super::series::{NEGLIGIBLE, Series, add_scaled, convolve, sums_from};
 
 /// One state's batch law, down to negligible terms.
 pub(super) struct Sizes {
@@ -79,13 +80,13 @@ impl Sizes {
 
 /// The source, feeding a queue that holds at most `buffer` cells.
 pub(super) struct Arrivals {
-    transitions: Square,
-    reversed: Square,
+    transitions: Matrix,
+    reversed: Matrix,
     sizes: Vec<Sizes>,
     /// `usize::MAX` for no limit.
     pub(super) buffer: usize,
     /// a_0: the source moves and brings nothing.
-    pub(super) silent: Square,
+    pub(super) silent: Matrix,
     /// The chance of a cell in the next slot, from each state.
     pub(super) p_any: Vec<f64>,
 }
@@ -99,11 +100,10 @@ impl Arrivals {
             sizes.push(Sizes::new(batch, budget)?);
             budget.hold(&[3, sizes.iter().map(|sizes| sizes.pmf.len()).sum()])?;
         }
-        let transitions = source.transitions.clone();
-        let silent = transitions.iter().map(|row| row.iter().zip(&sizes).map(|(p, to)| p * to.pmf[0]).collect());
-        let any: Vec<f64> = source.batches.iter().map(Batch::p_any).collect();
-        let (silent, p_any) = (silent.collect(), transitions.iter().map(|row| dot(row, &any)).collect());
-        Ok(Self { reversed: transposed(&transitions), transitions, sizes, buffer, silent, p_any })
+        let transitions = from_rows(&source.transitions);
+        let silent = Matrix::from_fn(states, states, |i, j| transitions[(i, j)] * sizes[j].pmf[0]);
+        let p_any = times_column(&transitions, &source.batches.iter().map(Batch::p_any).collect::<Vec<_>>());
+        Ok(Self { reversed: transitions.transpose(), transitions, sizes, buffer, silent, p_any })
     }
 
     pub(super) fn states(&self) -> usize {
@@ -168,7 +168,8 @@ impl Arrivals {
 
     /// From each state, the joint law of the state and the admitted cells after `slots` slots without a departure.
     pub(super) fn over(&self, slots: usize, budget: &Budget) -> Result<Vec<Series>, String> {
-        let mut rows: Vec<Series> = identity(self.states()).iter().map(|row| Series::point(row)).collect();
+        let unit = Matrix::identity(self.states(), self.states());
+        let mut rows: Vec<Series> = (0..self.states()).map(|state| Series::point(column(&unit, state))).collect();
         for _ in 0..slots {
             let len = rows.iter().map(Series::len).max().unwrap_or(0);
             budget.spend(&[self.states(), self.cost(len)])?;

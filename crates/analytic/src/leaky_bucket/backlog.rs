@@ -3,13 +3,15 @@
 //! Seen just after each token's use, the backlog r moves to min(r + S, buffer) - 1, with S the arrivals of a period,
 //! and -1 means that a token is saved. This chain is of M/G/1 type, and Ramaswami's recursion solves it.
 
+use fluxq_linalg::{Matrix, column, from_rows, product, row_sums, row_times};
+
 use fluxq_model::leaky_bucket::gcd;
 
 use super::budget::{Budget, OVERHEAD};
 use super::decay::Pencil;
 use super::gate::Gate;
 use super::sequence::Continuation;
-use super::series::{NEGLIGIBLE, Series, Square, add_scaled, agree, identity, product, row_times, sums_from};
+use super::series::{NEGLIGIBLE, Series, agree, block, sums_from};
 use crate::search::bisect_upwards;
 
 /// Rounding moves the tail's decay by about 1e-16 a cell, so a slower decay would not keep eight digits.
@@ -70,12 +72,10 @@ impl Backlog {
     /// For each backlog below `len`, the law of the source's state when a token is next saved, column by column.
     pub(super) fn clearing(&self, len: usize) -> Vec<Series> {
         let states = self.levels[0].landings.len();
-        let (mut columns, mut passage) = (vec![Series::zeros(states, 0); states], identity(states));
+        let (mut columns, mut passage) = (vec![Series::zeros(states, 0); states], Matrix::identity(states, states));
         for backlog in 0..len {
             passage = product(&self.level(backlog).gate.passage, &passage);
-            for (j, column) in columns.iter_mut().enumerate() {
-                column.push(&passage.iter().map(|row| row[j]).collect::<Vec<_>>());
-            }
+            columns.iter_mut().enumerate().for_each(|(j, series)| series.push(column(&passage, j)));
         }
         columns
     }
@@ -154,7 +154,7 @@ impl Backlog {
                 let grown = landings.0.iter().map(|by_jump| by_jump[1..].iter().zip(&growth).map(|(p, z)| p * z).sum());
                 gate.visits_after(&grown.collect::<Vec<f64>>())
             };
-            theta > 1.0 || !Pencil::of_matrix(landings.iter().map(row).collect()).converges()
+            theta > 1.0 || !Pencil::of_matrix(from_rows(&landings.iter().map(row).collect::<Vec<_>>())).converges()
         };
         match bisect_upwards(0.0, SLOWEST_DECAY, diverges) {
             Some(theta) if theta <= SLOWEST_DECAY => {
@@ -177,10 +177,6 @@ fn is_geometric(weights: &Series, window: usize, Continuation { span, decay }: C
             agree(&list[len - window..], &expected, 1e-12 + (1e-15 * lag as f64).min(1e-9))
         })
     })
-}
-
-fn block(rows: &[Series], count: usize) -> Square {
-    rows.iter().map(|row| row.at(count)).collect()
 }
 
 /// The levels under a finite buffer, each from the one above: H_d = A_(d+1) + H'_(d+1) G'.
@@ -211,7 +207,7 @@ fn levels(blocks: &[Series], buffer: usize, budget: &Budget) -> Result<Vec<Level
 fn unbounded_level(blocks: &[Series], budget: &Budget) -> Result<Level, String> {
     let (states, jump) = (blocks.len(), blocks[0].len());
     // Horner's rule, which leaves sum_(i >= d) A_i G^(i - d) at count d.
-    let horner = |passage: &Square| -> Result<Vec<Series>, String> {
+    let horner = |passage: &Matrix| -> Result<Vec<Series>, String> {
         budget.spend(&[states, jump + 10, states * states + OVERHEAD])?;
         let mut rows = blocks.to_vec();
         for row in &mut rows {
@@ -220,16 +216,14 @@ fn unbounded_level(blocks: &[Series], budget: &Budget) -> Result<Level, String> 
         Ok(rows)
     };
     // Starting from 0 finds the entries that are positive, so that the others are exactly 0 throughout.
-    let mut passage = vec![vec![0.0; states]; states];
-    let positive = |matrix: &Square| matrix.iter().flatten().filter(|&&p| p > 0.0).count();
+    let mut passage = Matrix::zeros(states, states);
+    let positive = |matrix: &Matrix| matrix.as_slice().iter().filter(|&&p| p > 0.0).count();
     loop {
         let known = positive(&passage);
-        let rows = horner(&passage)?;
-        for (row, sums) in passage.iter_mut().zip(rows) {
-            *row = vec![0.0; states];
-            let total: f64 = sums.at(0).iter().sum();
-            add_scaled(row, if total >= NEGLIGIBLE { 1.0 / total } else { 0.0 }, &sums.at(0));
-        }
+        let sums = block(&horner(&passage)?, 0);
+        let totals = row_sums(&sums);
+        let chance = |i: usize, j: usize| if totals[i] >= NEGLIGIBLE { sums[(i, j)] / totals[i] } else { 0.0 };
+        passage = Matrix::from_fn(states, states, chance);
         if positive(&passage) <= known {
             break;
         }
@@ -239,7 +233,7 @@ fn unbounded_level(blocks: &[Series], budget: &Budget) -> Result<Level, String> 
     loop {
         let level = Level::new(horner(&passage)?.iter().map(Series::lowered).collect(), blocks)?;
         steps += 1;
-        if level.gate.passage.iter().zip(&passage).all(|(new, old)| agree(new, old, 1e-13)) {
+        if agree(level.gate.passage.as_slice(), passage.as_slice(), 1e-13) {
             settled_at.get_or_insert(steps);
         }
         if settled_at.is_some_and(|settled| steps > 2 * settled) {

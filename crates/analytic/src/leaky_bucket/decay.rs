@@ -2,9 +2,10 @@
 //!
 //! With a(z) the matrix of P_ij B_j(z), 1 / eta = exp(theta) is the root above 1 of spr(a(z))^K = z.
 
+use fluxq_linalg::{Matrix, column, from_rows, row};
 use fluxq_model::leaky_bucket::{Batch, LeakyBucket, Modulation};
 
-use super::series::{Square, dot};
+use super::series::dot;
 use crate::search::bisect_upwards;
 
 /// A root costs sixty eliminations or so.
@@ -12,7 +13,7 @@ const MOST_STATES: usize = 400;
 
 /// diag(scale) - matrix for a nonnegative matrix, under Gaussian elimination.
 pub(super) struct Pencil {
-    rows: Square,
+    matrix: Matrix,
     scale: Vec<f64>,
     /// The row sums of the difference, and the size of the terms that made them. Where those are small, they give a
     /// pivot more accurately than the diagonal does.
@@ -23,23 +24,27 @@ pub(super) struct Pencil {
 }
 
 impl Pencil {
-    pub(super) fn of_matrix(rows: Square) -> Self {
-        let states = rows.len();
+    pub(super) fn of_matrix(matrix: Matrix) -> Self {
+        let states = matrix.nrows();
         let slack = vec![(0.0, f64::INFINITY); states];
-        Self { rows, scale: vec![1.0; states], slack, gone: Vec::new(), left: (0..states).collect() }
+        Self { matrix, scale: vec![1.0; states], slack, gone: Vec::new(), left: (0..states).collect() }
     }
 
     /// diag(exp(theta / K) / B_j) - P, which is singular where spr(a)^K = z.
     fn of_source(source: &Modulation, period: u64, theta: f64) -> Self {
         let logs: Vec<f64> = source.batches.iter().map(|batch| theta / period as f64 - batch.log_mgf(theta)).collect();
         let slack = logs.iter().map(|log| (log.exp_m1(), log.exp_m1().abs())).collect();
-        Self { scale: logs.iter().map(|log| log.exp()).collect(), slack, ..Self::of_matrix(source.transitions.clone()) }
+        Self {
+            scale: logs.iter().map(|log| log.exp()).collect(),
+            slack,
+            ..Self::of_matrix(from_rows(&source.transitions))
+        }
     }
 
     fn pivot(&self, i: usize) -> f64 {
-        let leaving: f64 = self.left.iter().filter(|&&j| j != i).map(|&j| self.rows[i][j]).sum();
+        let leaving: f64 = self.left.iter().filter(|&&j| j != i).map(|&j| self.matrix[(i, j)]).sum();
         let (slack, size) = self.slack[i];
-        if leaving + size < self.scale[i] { leaving + slack } else { self.scale[i] - self.rows[i][i] }
+        if leaving + size < self.scale[i] { leaving + slack } else { self.scale[i] - self.matrix[(i, i)] }
     }
 
     /// Eliminates all states but one, the safest first. False if a pivot is not positive.
@@ -53,11 +58,11 @@ impl Pencil {
                 return false;
             }
             let k = self.left.swap_remove(place);
-            let (row, (slack, size)) = (self.rows[k].clone(), self.slack[k]);
+            let (slack, size) = self.slack[k];
             for &i in &self.left {
-                let share = self.rows[i][k] / pivot;
+                let share = self.matrix[(i, k)] / pivot;
                 if share > 0.0 {
-                    self.left.iter().for_each(|&j| self.rows[i][j] += share * row[j]);
+                    self.left.iter().for_each(|&j| self.matrix[(i, j)] += share * self.matrix[(k, j)]);
                     self.slack[i] = (self.slack[i].0 + share * slack, self.slack[i].1 + share * size);
                 }
             }
@@ -74,11 +79,11 @@ impl Pencil {
     /// The left and right null vectors of a singular pencil.
     fn null_vectors(mut self) -> Option<(Vec<f64>, Vec<f64>)> {
         self.reduce().then_some(())?;
-        let (mut left, mut right) = (vec![0.0; self.rows.len()], vec![0.0; self.rows.len()]);
+        let (mut left, mut right) = (vec![0.0; self.scale.len()], vec![0.0; self.scale.len()]);
         (left[self.left[0]], right[self.left[0]]) = (1.0, 1.0);
         for &(k, pivot) in self.gone.iter().rev() {
-            right[k] = dot(&self.rows[k], &right) / pivot;
-            left[k] = self.rows.iter().zip(&left).map(|(row, weight)| weight * row[k]).sum::<f64>() / pivot;
+            right[k] = dot(&row(&self.matrix, k), &right) / pivot;
+            left[k] = dot(&left, column(&self.matrix, k)) / pivot;
         }
         left.iter().chain(&right).all(|entry| entry.is_normal()).then_some((left, right))
     }

@@ -1,8 +1,6 @@
 //! One level of a chain that comes down a level at a time, with everything above it censored.
 
-use fluxq_linalg::{from_rows, gth_solve};
-
-use super::series::{Square, identity, product, row_times};
+use fluxq_linalg::{Matrix, gth_solve, product, row_sums, row_times};
 
 /// A way down that is less likely than this is closed, so that the visits to a level cannot overflow.
 const CLOSED: f64 = 1e-290;
@@ -13,30 +11,26 @@ const HEAVY: f64 = 1e6;
 
 pub(super) struct Gate {
     /// (I - returns)^-1: the mean visits to the level before it is left downwards.
-    visits: Square,
+    visits: Matrix,
     /// G: the law of the source's state on arrival at the level below.
-    pub(super) passage: Square,
+    pub(super) passage: Matrix,
     /// The states that recur at this level and never get below it.
     traps: Vec<bool>,
 }
 
 impl Gate {
     /// From the chances of a return to the level, and of a step down. The two sum to 1 in each row.
-    pub(super) fn new(returns: &Square, down: &Square) -> Result<Self, String> {
-        let states = returns.len();
-        let (rates, unit) = (from_rows(returns), from_rows(&identity(states)));
-        let invert = |down: &Square| {
-            let exit: Vec<f64> = down.iter().map(|row| row.iter().sum()).collect();
-            let visits = gth_solve(rates.as_ref(), &exit, unit.as_ref())?;
-            let rows: Square = (0..states).map(|i| (0..states).map(|j| visits[(i, j)]).collect()).collect();
-            rows.iter().flatten().all(|&visits| visits < 1e300).then_some(rows)
+    pub(super) fn new(returns: &Matrix, down: &Matrix) -> Result<Self, String> {
+        let states = returns.nrows();
+        let invert = |down: &Matrix| {
+            let visits = gth_solve(returns, &row_sums(down), &Matrix::identity(states, states));
+            visits.filter(|visits| visits.as_slice().iter().all(|&visits| visits < 1e300))
         };
-        let open = |row: &Vec<f64>| row.iter().map(|&p| if p < CLOSED { 0.0 } else { p }).collect();
-        let mut down: Square = down.iter().map(open).collect();
+        let mut down = down.map(|p| if p < CLOSED { 0.0 } else { p });
         let mut traps = vec![false; states];
         let visits = invert(&down).or_else(|| {
             traps = find_traps(returns, &down);
-            (0..states).filter(|&i| traps[i]).for_each(|i| down[i][i] = LEAK);
+            (0..states).filter(|&i| traps[i]).for_each(|i| down[(i, i)] = LEAK);
             invert(&down)
         });
         let visits = visits.ok_or("the chances of the queue's moves pass the range of floating point")?;
@@ -66,16 +60,16 @@ impl Gate {
 }
 
 /// The members of the closed classes that have no way down, by Warshall's closure.
-fn find_traps(returns: &Square, down: &Square) -> Vec<bool> {
-    let states = returns.len();
+fn find_traps(returns: &Matrix, down: &Matrix) -> Vec<bool> {
+    let states = returns.nrows();
     let mut reaches: Vec<Vec<bool>> =
-        (0..states).map(|i| (0..states).map(|j| i == j || returns[i][j] > 0.0).collect()).collect();
+        (0..states).map(|i| (0..states).map(|j| i == j || returns[(i, j)] > 0.0).collect()).collect();
     for via in 0..states {
         let onward = reaches[via].clone();
         for row in reaches.iter_mut().filter(|row| row[via]) {
             row.iter_mut().zip(&onward).for_each(|(reached, more)| *reached |= more);
         }
     }
-    let stuck: Vec<bool> = down.iter().map(|row| row.iter().all(|&p| p == 0.0)).collect();
+    let stuck: Vec<bool> = row_sums(down).into_iter().map(|chance| chance == 0.0).collect();
     (0..states).map(|i| (0..states).all(|j| !reaches[i][j] || (reaches[j][i] && stuck[j]))).collect()
 }

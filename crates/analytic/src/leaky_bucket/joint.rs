@@ -6,13 +6,14 @@
 //! each gate's returns, and a pass upwards then applies the paper's balance equations (9), (10), (12) and (13) to them.
 //! The top level, w = pool, is the [`Backlog`]. Nothing here needs the buffer to be unlimited.
 
+use fluxq_linalg::{Matrix, column, product, row_times};
 use fluxq_model::leaky_bucket::{LeakyBucket, Modulation};
 
 use super::arrivals::Arrivals;
 use super::backlog::{Backlog, Reach};
 use super::budget::Budget;
 use super::gate::Gate;
-use super::series::{Series, Square, identity, product, row_times, transposed};
+use super::series::{Series, block};
 use super::steady::{SteadyState, Totals};
 
 /// A matrix for each r, column by column: the law of the source's state at some later gate.
@@ -76,8 +77,9 @@ impl<'a> Joint<'a> {
 
     /// One slot earlier than `after`, which is indexed by the cells left once one has gone; `empty` holds the columns
     /// for a slot with no cell to send.
-    fn before_sending(&self, after: &Passage, empty: &Square, len: usize) -> Passage {
-        after.iter().zip(empty).map(|(column, empty)| self.arrivals.backward(&column.raised(empty, len))).collect()
+    fn before_sending(&self, after: &Passage, empty: &Matrix, len: usize) -> Passage {
+        let earlier = |(j, later): (usize, &Series)| self.arrivals.backward(&later.raised(column(empty, j), len));
+        after.iter().enumerate().map(earlier).collect()
     }
 
     /// By phase: the way from the top level to the gate below it.
@@ -90,7 +92,8 @@ impl<'a> Joint<'a> {
         };
         let cleared = self.backlog.clearing(top_len - 1);
         let mut down = vec![cut(&cleared); self.period];
-        let mut passage = self.before_sending(&cleared, &identity(self.arrivals.states()), top_len);
+        let states = self.arrivals.states();
+        let mut passage = self.before_sending(&cleared, &Matrix::identity(states, states), top_len);
         for phase in (2..=self.period).rev() {
             down[phase % self.period] = cut(&passage);
             passage = passage.iter().map(|column| self.arrivals.backward(column)).collect();
@@ -100,9 +103,9 @@ impl<'a> Joint<'a> {
 
     /// A level, from the ways `down` to its gate from the level above. A silent period leaves it, unless it is the
     /// `bottom`, where the token is lost.
-    fn censor(&self, down: &[Passage], bottom: bool, silent_period: &Square, len: usize) -> Result<Level, String> {
+    fn censor(&self, down: &[Passage], bottom: bool, silent_period: &Matrix, len: usize) -> Result<Level, String> {
         let (period, states) = (self.period, self.arrivals.states());
-        let (unit, nothing) = (identity(states), vec![vec![0.0; states]; states]);
+        let (unit, nothing) = (Matrix::identity(states, states), Matrix::zeros(states, states));
         let mut to_gate = vec![Passage::new()];
         to_gate.extend((1..period).map(|phase| self.before_sending(&down[(phase + 1) % period], &nothing, len)));
         to_gate[0] = if bottom {
@@ -111,13 +114,12 @@ impl<'a> Joint<'a> {
             // The new token pays for the slot's departure, so the level stays.
             self.before_sending(&at_gate(&to_gate[1], &unit), &nothing, len)
         };
-        let silent = transposed(&self.arrivals.silent);
         for phase in (1..period).rev() {
-            let later: Square = to_gate[(phase + 1) % period].iter().map(|column| column.at(0)).collect();
-            to_gate[phase].iter_mut().zip(product(&later, &silent)).for_each(|(column, more)| column.add_at(0, &more));
+            let more = product(&self.arrivals.silent, &block(&to_gate[(phase + 1) % period], 0).transpose());
+            to_gate[phase].iter_mut().enumerate().for_each(|(j, way)| way.add_at(0, column(&more, j)));
         }
         let first = 1 % period;
-        let returns = transposed(&to_gate[first].iter().map(|column| column.at(0)).collect());
+        let returns = block(&to_gate[first], 0).transpose();
         to_gate[first] = at_gate(&to_gate[first], &unit);
         Ok(Level { to_gate, gate: Gate::new(&returns, if bottom { &nothing } else { silent_period })? })
     }
@@ -218,22 +220,24 @@ impl<'a> Joint<'a> {
 
 impl Level {
     /// By phase: the way to the gate below. `silences[n]` is n + 1 slots without a cell.
-    fn down(&self, silences: &[Square]) -> Vec<Passage> {
-        let (period, states) = (self.to_gate.len(), self.gate.passage.len());
-        let column = |phase: usize, j: usize| {
-            let mut column = Series::zeros(states, 0);
-            self.to_gate[phase].iter().zip(&self.gate.passage).for_each(|(way, row)| column.add(row[j], way));
+    fn down(&self, silences: &[Matrix]) -> Vec<Passage> {
+        let (period, states) = (self.to_gate.len(), self.gate.passage.nrows());
+        let onward = |phase: usize, j: usize| {
+            let mut sum = Series::zeros(states, 0);
+            self.to_gate[phase]
+                .iter()
+                .zip(column(&self.gate.passage, j))
+                .for_each(|(way, &chance)| sum.add(chance, way));
             if phase != 1 % period {
-                let direct = &silences[(period - phase) % period];
-                column.add_at(0, &direct.iter().map(|row| row[j]).collect::<Vec<_>>());
+                sum.add_at(0, column(&silences[(period - phase) % period], j));
             }
-            column
+            sum
         };
-        (0..period).map(|phase| (0..states).map(|j| column(phase, j)).collect()).collect()
+        (0..period).map(|phase| (0..states).map(|j| onward(phase, j)).collect()).collect()
     }
 }
 
 /// A passage from phase 1 that has already arrived where r = 0.
-fn at_gate(passage: &Passage, unit: &Square) -> Passage {
-    passage.iter().zip(unit).map(|(column, unit)| column.lowered().raised(unit, usize::MAX)).collect()
+fn at_gate(passage: &Passage, unit: &Matrix) -> Passage {
+    passage.iter().enumerate().map(|(j, way)| way.lowered().raised(column(unit, j), usize::MAX)).collect()
 }

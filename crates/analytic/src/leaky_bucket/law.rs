@@ -1,5 +1,6 @@
 //! The metrics of the exact joint law.
 
+use fluxq_linalg::{Matrix, product, row_sums, times_column};
 use fluxq_model::leaky_bucket::{LeakyBucket, Metric, Modulation, Quantity, Statistic};
 
 use super::backlog::Reach;
@@ -7,7 +8,7 @@ use super::budget::Budget;
 use super::decay;
 use super::joint::Joint;
 use super::sequence::Sequence;
-use super::series::{Square, dot, identity, product};
+use super::series::dot;
 use super::steady::{SteadyState, Totals};
 
 /// Terms below 1e-305 are dropped and chances below 1e-290 closed, so smaller results have no relative accuracy.
@@ -20,7 +21,7 @@ const TIE: f64 = 1e-12;
 /// The steady state: an even mixture over the ways in which the source's cycle can meet the token's.
 pub(super) struct Law {
     parts: Vec<SteadyState>,
-    silent: Square,
+    silent: Matrix,
     p_any: Vec<f64>,
     pool: u64,
     period: u64,
@@ -137,7 +138,7 @@ impl Law {
     /// A gap ends at the later of the next usable token and the next cell.
     fn gap_tail(&self, gap: u64) -> f64 {
         let (silent, _) = self.silence(gap);
-        let still_silent: Vec<f64> = silent.iter().map(|row| row.iter().sum()).collect();
+        let still_silent: Vec<f64> = row_sums(&silent);
         self.per_slot(|part| {
             let longer = (1..).zip(&part.departures).map(|(token, after)| match token > gap {
                 true => after.busy + after.idle.iter().sum::<f64>(),
@@ -150,7 +151,7 @@ impl Law {
     fn gap_pmf(&self, gap: u64) -> f64 {
         let Some(before) = gap.checked_sub(1) else { return 0.0 };
         let (silent, sooner) = self.silence(before);
-        let first_now: Vec<f64> = silent.iter().map(|row| dot(row, &self.p_any)).collect();
+        let first_now: Vec<f64> = times_column(&silent, &self.p_any);
         self.per_slot(|part| {
             let equal = (1..=gap).zip(&part.departures).map(|(token, after)| {
                 dot(&after.idle, &first_now) + f64::from(token == gap) * (after.busy + dot(&after.idle, &sooner))
@@ -160,13 +161,13 @@ impl Law {
     }
 
     /// a_0^slots, and from each state the chance of a cell within those slots, by repeated squaring.
-    fn silence(&self, slots: u64) -> (Square, Vec<f64>) {
-        let join = |(first, early): &(Square, Vec<f64>), (second, late): &(Square, Vec<f64>)| {
-            let any: Vec<f64> = first.iter().zip(early).map(|(row, early)| early + dot(row, late)).collect();
+    fn silence(&self, slots: u64) -> (Matrix, Vec<f64>) {
+        let join = |(first, early): &(Matrix, Vec<f64>), (second, late): &(Matrix, Vec<f64>)| {
+            let any: Vec<f64> = times_column(first, late).iter().zip(early).map(|(late, early)| early + late).collect();
             (product(first, second), any)
         };
         let states = self.p_any.len();
-        let mut sum = (identity(states), vec![0.0; states]);
+        let mut sum = (Matrix::identity(states, states), vec![0.0; states]);
         let mut power = (self.silent.clone(), self.p_any.clone());
         for bit in 0..u64::BITS - slots.leading_zeros() {
             if slots >> bit & 1 == 1 {

@@ -1,10 +1,9 @@
 //! Nonnegative numbers indexed by the source's state and a count of cells, and the sums of products that they need.
 
+use fluxq_linalg::{Matrix, column};
+
 /// Smaller terms are dropped, which keeps every series finite.
 pub(super) const NEGLIGIBLE: f64 = 1e-305;
-
-/// A matrix over the source's states, row by row.
-pub(super) type Square = Vec<Vec<f64>>;
 
 /// One list for each state of the source, all of one length, indexed by a count.
 #[derive(Debug, Clone)]
@@ -63,10 +62,10 @@ impl Series {
     }
 
     /// The vector at each count, as a row, times `matrix`.
-    pub(super) fn times(&self, matrix: &Square) -> Self {
+    pub(super) fn times(&self, matrix: &Matrix) -> Self {
         let mut product = Self::zeros(self.0.len(), self.len());
-        for (list, row) in self.0.iter().zip(matrix) {
-            product.0.iter_mut().zip(row).for_each(|(sum, &weight)| add_scaled(sum, weight, list));
+        for (j, sum) in product.0.iter_mut().enumerate() {
+            self.0.iter().zip(column(matrix, j)).for_each(|(list, &weight)| add_scaled(sum, weight, list));
         }
         product
     }
@@ -119,25 +118,12 @@ pub(super) fn sums_from(terms: &[f64]) -> Vec<f64> {
     sums
 }
 
-pub(super) fn row_times(row: &[f64], matrix: &Square) -> Vec<f64> {
-    let mut product = vec![0.0; row.len()];
-    row.iter().zip(matrix).for_each(|(&weight, terms)| add_scaled(&mut product, weight, terms));
-    product
-}
-
-pub(super) fn product(left: &Square, right: &Square) -> Square {
-    left.iter().map(|row| row_times(row, right)).collect()
-}
-
-pub(super) fn identity(states: usize) -> Square {
-    (0..states).map(|i| (0..states).map(|j| f64::from(i == j)).collect()).collect()
-}
-
-pub(super) fn transposed(matrix: &Square) -> Square {
-    (0..matrix.len()).map(|j| matrix.iter().map(|row| row[j]).collect()).collect()
-}
-
 /// Whether two lists agree in every entry that is not near underflow.
 pub(super) fn agree(one: &[f64], other: &[f64], tolerance: f64) -> bool {
     one.iter().zip(other).all(|(a, b)| (a - b).abs() <= tolerance * a + NEGLIGIBLE)
+}
+
+/// The matrix whose row i is the vector of `rows[i]` at this count.
+pub(super) fn block(rows: &[Series], count: usize) -> Matrix {
+    fluxq_linalg::from_rows(&rows.iter().map(|row| row.at(count)).collect::<Vec<_>>())
 }

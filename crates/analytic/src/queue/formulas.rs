@@ -1,6 +1,6 @@
 //! Closed forms that need no chain.
 
-use fluxq_linalg::{Matrix, solve};
+use fluxq_linalg::{Matrix, column, ones, solve};
 use fluxq_model::queue::{Discipline, Metric, Quantity};
 
 use super::means::Means;
@@ -63,7 +63,7 @@ pub(super) fn discriminatory_sojourns(setting: &Setting) -> Found<Means> {
         let own = if k == j { 1.0 - (0..count).map(|other| c(k, other)).sum::<f64>() } else { 0.0 };
         own - c(k, j) * rates[k] / rates[j]
     });
-    let slowdowns = solve(system.as_ref(), Matrix::ones(count, 1).as_ref()).ok_or("the equations are singular")?;
-    let sojourns = slowdowns.col_as_slice(0).iter().zip(rates).map(|(slowdown, rate)| slowdown / rate).collect();
+    let slowdowns = solve(&system, &ones(count)).ok_or("the equations are singular")?;
+    let sojourns = column(&slowdowns, 0).iter().zip(rates).map(|(slowdown, rate)| slowdown / rate).collect();
     Ok(Means { waits: vec![0.0; count], sojourns })
 }

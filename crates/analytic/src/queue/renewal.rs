@@ -121,8 +121,7 @@ impl<'a> Transform<'a> {
                 let ends = absorption_rates(generator);
                 let exits: Vec<f64> = ends.iter().map(|rate| rate + s).collect();
                 let right = Matrix::from_fn(ends.len(), 2, |phase, column| if column == 0 { ends[phase] } else { s });
-                let first =
-                    gth_solve(from_rows(generator).as_ref(), &exits, right.as_ref()).ok_or("a phase never ends")?;
+                let first = gth_solve(&from_rows(generator), &exits, &right).ok_or("a phase never ends")?;
                 initial.iter().zip((0..ends.len()).map(|at| (first[(at, 0)], first[(at, 1)]))).fold((0.0, 0.0), mix)
             }
             Self::Closed(constant) => of_exponent(s * constant.mean()),

@@ -3,8 +3,8 @@
 use fluxq_analytic::Methods;
 use serde_json::{Value, json};
 
+use super::{exponential, link, wide_link};
 use crate::fluid_buffer::{Case, assert_near, by, with};
-use crate::{exponential, link, wide_link};
 
 /// A link with this capacity and threshold per user.
 fn scaled(users: f64, share: f64, threshold: f64) -> Case {

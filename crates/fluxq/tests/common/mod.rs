@@ -1,5 +1,4 @@
 //! What the tests of whole scenarios share.
-#![allow(dead_code, unreachable_pub, reason = "each test program uses its own part")]
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -8,24 +7,24 @@ use std::process::{Command, Stdio};
 use fluxq_model::Scenario;
 use fluxq_study::{PointResult, Results, Row, Unwatched, Verdict};
 
-pub fn scenario(text: &str) -> Scenario {
+pub(crate) fn scenario(text: &str) -> Scenario {
     Scenario::parse(text).unwrap_or_else(|error| panic!("{error}"))
 }
 
-pub fn run(text: &str) -> Results {
+pub(crate) fn run(text: &str) -> Results {
     fluxq_study::run(&scenario(text), &Unwatched).unwrap()
 }
 
-pub fn solve(text: &str) -> Results {
+pub(crate) fn solve(text: &str) -> Results {
     fluxq_study::solve(&scenario(text), &Unwatched)
 }
 
-pub fn row<'a>(point: &'a PointResult, metric: &str) -> &'a Row {
+pub(crate) fn row<'a>(point: &'a PointResult, metric: &str) -> &'a Row {
     point.rows.iter().find(|row| row.metric == metric).unwrap_or_else(|| panic!("no row {metric}"))
 }
 
 /// Runs a scenario whose every row must be simulated, exact and in agreement. False alarms: 0.1% a call.
-pub fn assert_agrees(text: &str) -> Results {
+pub(crate) fn assert_agrees(text: &str) -> Results {
     let results = run(text);
     for point in &results.points {
         for row in &point.rows {
@@ -36,27 +35,27 @@ pub fn assert_agrees(text: &str) -> Results {
 }
 
 /// The message for a scenario that must be refused.
-pub fn refusal(text: &str) -> String {
+pub(crate) fn refusal(text: &str) -> String {
     Scenario::parse(text).map(drop).expect_err("the scenario must be refused").to_string()
 }
 
 /// The root of the repository.
-pub fn root() -> PathBuf {
+pub(crate) fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
 }
 
-pub struct Finished {
-    pub status: i32,
-    pub stdout: String,
-    pub stderr: String,
+pub(crate) struct Finished {
+    pub(crate) status: i32,
+    pub(crate) stdout: String,
+    pub(crate) stderr: String,
 }
 
 /// Runs the `fluxq` program with `stdin` as its standard input.
-pub fn fluxq(arguments: &[&str], stdin: impl AsRef<[u8]>) -> Finished {
+pub(crate) fn fluxq(arguments: &[&str], stdin: impl AsRef<[u8]>) -> Finished {
     finish(Command::new(env!("CARGO_BIN_EXE_fluxq")).args(arguments), stdin.as_ref())
 }
 
-pub fn finish(command: &mut Command, stdin: &[u8]) -> Finished {
+pub(crate) fn finish(command: &mut Command, stdin: &[u8]) -> Finished {
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     // The program may rightly exit without reading everything.
     let _ = child.stdin.take().unwrap().write_all(stdin);

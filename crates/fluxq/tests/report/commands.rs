@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use super::common::{Finished, fluxq};
 use super::sample_file;
+use crate::common::{Finished, fluxq};
 
 const ON_OFF: &str = "metrics = ['p_empty']
 [model.fluid]

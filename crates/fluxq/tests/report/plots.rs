@@ -2,8 +2,8 @@
 
 use fluxq_report::plots;
 
-use super::common::solve;
 use super::{sample, style};
+use crate::common::solve;
 
 /// P(W > x) = exp(-2 x) / 2 at a capacity of 1.
 const ON_OFF: &str = "[model.fluid]\ncapacity = 1\nsource = { generator = [[-1, 1], [3, -3]], rates = [0, 2] }\n";

@@ -1,6 +1,6 @@
 //! Means and second moments, and how much of a mean a finite sample misses.
 
-use fluxq_linalg::{Matrix, from_rows, gth_solve};
+use fluxq_linalg::{Matrix, column, from_rows, gth_solve, ones};
 use statrs::function::erf::{erfc, erfc_inv};
 use statrs::function::gamma::{gamma, gamma_ur};
 
@@ -84,8 +84,8 @@ pub fn pareto_partial_moment(order: i32, shape: f64, minimum: f64, top: f64) -> 
 /// E[X^k] = k! initial (-T)^-k 1 (Neuts). `None` if some phase never ends.
 pub(super) fn phase_type_moments(initial: &[f64], generator: &[Vec<f64>]) -> Option<(f64, f64)> {
     let (rates, exits) = (from_rows(generator), absorption_rates(generator));
-    let once = gth_solve(rates.as_ref(), &exits, Matrix::ones(initial.len(), 1).as_ref())?;
-    let twice = gth_solve(rates.as_ref(), &exits, once.as_ref())?;
-    let weigh = |column: &Matrix| initial.iter().zip(column.col_as_slice(0)).map(|(a, b)| a * b).sum::<f64>();
+    let once = gth_solve(&rates, &exits, &ones(initial.len()))?;
+    let twice = gth_solve(&rates, &exits, &once)?;
+    let weigh = |times: &Matrix| initial.iter().zip(column(times, 0)).map(|(a, b)| a * b).sum::<f64>();
     Some((weigh(&once), 2.0 * weigh(&twice)))
 }

@@ -146,6 +146,6 @@ pub(super) fn visits(stages: &[Stage], pass: impl Fn(&Stage) -> bool) -> Vec<f64
         chances[(from + 1, 0)] = stage.leave;
         stage.next.iter().for_each(|&(to, chance)| chances[(from + 1, to + 1)] = chance);
     }
-    let law = stationary(chances.as_ref()).expect("every stage leads outside");
+    let law = stationary(&chances).expect("every stage leads outside");
     law[1..].iter().map(|share| share / law[0].max(f64::MIN_POSITIVE)).collect()
 }

@@ -1,8 +1,8 @@
 //! One band as a slab: its moving phases, and the time that it spends in every phase.
 
-use fluxq_linalg::{Matrix, Skyline, add_wide_product, gth_solve, wide_product};
+use fluxq_linalg::{Matrix, Skyline, add_wide_product, gth_solve, row_sums, wide_product};
 
-use super::ladder::{Ladder, row_sums};
+use super::ladder::Ladder;
 use crate::buffer::system::Region;
 
 /// The thin slab is this many halvings below every length that matters. The trapezoidal rule errs by the square.
@@ -27,19 +27,19 @@ impl<'a> Band<'a> {
     /// `levels` are those whose distance from the floor must be resolved as well.
     pub(super) fn censor(region: &'a Region, levels: impl Iterator<Item = f64>) -> Option<Self> {
         let (law, [rising, falling, still]) = (&region.law, region.by_drift());
-        let (moving, none) = ([&rising[..], &falling].concat(), Matrix::new());
+        let moving = [&rising[..], &falling].concat();
         let resumes = law.block(&still, &moving);
         let identity = Matrix::identity(still.len(), still.len());
-        let stays = gth_solve(law.block(&still, &still).as_ref(), &row_sums(&resumes, &none), identity.as_ref())?;
-        let pauses = wide_product(law.block(&moving, &still).as_ref(), stays.as_ref());
+        let stays = gth_solve(&law.block(&still, &still), &row_sums(&resumes), &identity)?;
+        let pauses = wide_product(&law.block(&moving, &still), &stays);
         let mut in_time = law.block(&moving, &moving);
-        add_wide_product(in_time.as_mut(), pauses.as_ref(), resumes.as_ref());
+        add_wide_product(&mut in_time, &pauses, &resumes);
         let per_distance = |i: usize, j: usize| if i == j { 0.0 } else { in_time[(i, j)] / law.drift[moving[i]].abs() };
         let rates = Matrix::from_fn(moving.len(), moving.len(), per_distance);
-        let fastest = row_sums(&rates, &none).into_iter().fold(0.0, f64::max);
+        let fastest = row_sums(&rates).into_iter().fold(0.0, f64::max);
         let natural = fastest.recip().min(region.ceiling - region.floor);
         let depths = levels.map(|level| level - region.floor).filter(|&depth| depth > 1e-20 * natural);
-        let (pauses, length) = (Skyline::of(pauses.as_ref()), depths.fold(natural, f64::min));
+        let (pauses, length) = (Skyline::of(&pauses), depths.fold(natural, f64::min));
         Some(Self { region, moving, still, rising: rising.len(), pauses, rates, length })
     }
 

@@ -3,7 +3,7 @@
 //! Phases are ordered rising, then falling. A flux is a row vector over them: what enters a slab at its floor, then
 //! what enters at its ceiling.
 
-use fluxq_linalg::{Matrix, Skyline, add_wide_product, gth_solve, largest, wide_product};
+use fluxq_linalg::{Matrix, Skyline, add_wide_product, column_mut, gth_solve, largest, row_sums, wide_product};
 
 /// For each phase of entry, the chances of the phases of exit.
 pub(super) struct Slab {
@@ -26,23 +26,22 @@ impl Slab {
 
     /// Two of these on top of each other, and the expected upward crossings of the level between them.
     fn doubled(&self) -> Option<(Self, Matrix)> {
-        let times = |left: &Matrix, right: &Matrix| wide_product(left.as_ref(), right.as_ref());
         let plus = |mut sum: Matrix, left: &Matrix, right: &Matrix| {
-            add_wide_product(sum.as_mut(), left.as_ref(), right.as_ref());
+            add_wide_product(&mut sum, left, right);
             sum
         };
         let rising = self.up_through.nrows();
-        let falls_out = times(&self.up_back, &self.down_through);
-        let exit = row_sums(&self.up_through, &falls_out);
-        let returns = times(&self.up_back, &self.down_back);
-        let crossings = gth_solve(returns.as_ref(), &exit, Matrix::identity(rising, rising).as_ref())?;
-        let from_floor = times(&self.up_through, &crossings);
-        let from_ceiling = times(&times(&self.down_through, &self.down_back), &crossings);
+        let falls_out = wide_product(&self.up_back, &self.down_through);
+        let exit = joint_row_sums(&self.up_through, &falls_out);
+        let returns = wide_product(&self.up_back, &self.down_back);
+        let crossings = gth_solve(&returns, &exit, &Matrix::identity(rising, rising))?;
+        let from_floor = wide_product(&self.up_through, &crossings);
+        let from_ceiling = wide_product(&wide_product(&self.down_through, &self.down_back), &crossings);
         let mut double = Self {
-            up_through: times(&from_floor, &self.up_through),
+            up_through: wide_product(&from_floor, &self.up_through),
             up_back: plus(self.up_back.clone(), &from_floor, &falls_out),
             down_back: plus(self.down_back.clone(), &from_ceiling, &self.up_through),
-            down_through: plus(times(&self.down_through, &self.down_through), &from_ceiling, &falls_out),
+            down_through: plus(wide_product(&self.down_through, &self.down_through), &from_ceiling, &falls_out),
         };
         // A row sum that is off by rounding would be off by twice as much after each doubling.
         normalize(&mut double.up_through, &mut double.up_back);
@@ -51,19 +50,17 @@ impl Slab {
     }
 }
 
-pub(super) fn row_sums(left: &Matrix, right: &Matrix) -> Vec<f64> {
-    let mut sums = vec![0.0; left.nrows()];
-    for block in [left, right] {
-        (0..block.ncols()).for_each(|j| add(&mut sums, block.col_as_slice(j), 1.0));
-    }
+fn joint_row_sums(left: &Matrix, right: &Matrix) -> Vec<f64> {
+    let mut sums = row_sums(left);
+    add(&mut sums, &row_sums(right), 1.0);
     sums
 }
 
 fn normalize(left: &mut Matrix, right: &mut Matrix) {
-    let sums = row_sums(left, right);
+    let sums = joint_row_sums(left, right);
     for block in [left, right] {
         for j in 0..block.ncols() {
-            for (entry, sum) in block.col_as_slice_mut(j).iter_mut().zip(&sums) {
+            for (entry, sum) in column_mut(block, j).iter_mut().zip(&sums) {
                 *entry = if *entry < f64::MIN_POSITIVE { 0.0 } else { *entry / sum };
             }
         }
@@ -126,21 +123,23 @@ impl Ladder {
     pub(super) fn start(rates: &Matrix, rising: usize, thin: f64) -> Option<Self> {
         let size = rates.nrows();
         let halved = Matrix::from_fn(size, size, |i, j| rates[(i, j)] * thin / 2.0);
-        let inside = gth_solve(halved.as_ref(), &vec![1.0; size], Matrix::identity(size, size).as_ref())?;
+        let inside = gth_solve(&halved, &vec![1.0; size], &Matrix::identity(size, size))?;
         let chances = Matrix::from_fn(size, size, |i, j| 2.0 * inside[(i, j)] - f64::from(i == j));
-        let (a, b, c, d) = chances.split_at(rising, rising);
-        let [up_through, up_back, down_back, down_through] = [a, b, c, d].map(|block| block.to_owned());
-        let (slab, inside) = (Slab { up_through, up_back, down_back, down_through }, Skyline::of(inside.as_ref()));
+        let (up, down) = (|| 0..rising, || rising..size);
+        let [up_through, up_back, down_back, down_through] =
+            [(up(), up()), (up(), down()), (down(), up()), (down(), down())]
+                .map(|(entries, exits)| chances.view_range(entries, exits).into_owned());
+        let (slab, inside) = (Slab { up_through, up_back, down_back, down_through }, Skyline::of(&inside));
         Some(Self { slab, width: thin, thin, crossings: 1.0, rising, inside, rungs: Vec::new() })
     }
 
     pub(super) fn double(&mut self) -> Option<()> {
         let (double, crossings) = self.slab.doubled()?;
-        self.crossings = row_sums(&crossings, &Matrix::new()).into_iter().fold(self.crossings, f64::max);
+        self.crossings = row_sums(&crossings).into_iter().fold(self.crossings, f64::max);
         let half = std::mem::replace(&mut self.slab, double);
         let [up_through, up_back, down_back, down_through, crossings] =
             [half.up_through, half.up_back, half.down_back, half.down_through, crossings]
-                .map(|block| Skyline::of(block.as_ref()));
+                .map(|block| Skyline::of(&block));
         self.rungs.push(Rung { half: self.width, up_through, up_back, down_back, down_through, crossings });
         self.width *= 2.0;
         Some(())
@@ -152,7 +151,7 @@ impl Ladder {
 
     /// Whether the chance of rising through the slab is too small for a double.
     pub(super) fn is_opaque(&self) -> bool {
-        largest(self.slab.up_through.as_ref()) == 0.0
+        largest(self.slab.up_through.as_slice()) == 0.0
     }
 
     /// The distance covered in each phase, and the same weighted by height.

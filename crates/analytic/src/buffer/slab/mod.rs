@@ -48,7 +48,7 @@ pub(super) struct Slabs<'a> {
 
 pub(super) fn solve<'a>(system: &'a System, measures: &[Measure]) -> Result<Slabs<'a>, String> {
     let bands = build_ladders(system, measures)?;
-    let weights = stationary(join(system, &bands).as_ref()).ok_or(OUT_OF_RANGE)?;
+    let weights = stationary(&join(system, &bands)).ok_or(OUT_OF_RANGE)?;
     let weight = |state| system.nodes.binary_search(&state).map_or(0.0, |node| weights[node]);
 
     let mut shares: Vec<Share> = system.regions.iter().map(|_| Share::default()).collect();
@@ -133,7 +133,7 @@ fn chance_of_escape(system: &System, shares: &[Share]) -> Option<f64> {
     let (index, normal) =
         system.bands().find(|(_, band)| band.mode == Mode::Normal && band.floor == congested.floor)?;
     let mean_drift = |band: &Region| -> Option<f64> {
-        let law = stationary(band.law.block(&band.phases, &band.phases).as_ref())?;
+        let law = stationary(&band.law.block(&band.phases, &band.phases))?;
         Some(law.iter().zip(&band.phases).map(|(share, &phase)| share * band.law.drift[phase]).sum())
     };
     (mean_drift(normal)? < 0.0 && mean_drift(congested)? > 0.0).then(|| shares[index].outflow.iter().sum())

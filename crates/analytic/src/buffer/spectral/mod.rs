@@ -7,7 +7,7 @@
 
 mod terms;
 
-use fluxq_linalg::{Complex, Factors, Matrix, product};
+use fluxq_linalg::{Complex, Factors, Matrix, column, product};
 
 use super::estimate::Estimate;
 use super::measure::{Part, Solution};
@@ -101,7 +101,7 @@ fn expand(system: &System, noise: &mut Noise) -> Option<Expansion> {
     let right = Matrix::from_fn(rows.len(), 1, |i, _| if rows[i] == mass { sizes[mass].recip() } else { 0.0 });
     let solved = solve_with_noise(&equations, &right, noise)?;
 
-    let mut coefficients = solved.col_as_slice(0).iter();
+    let mut coefficients = column(&solved, 0).iter();
     for (atoms, terms) in expansion.atoms.iter_mut().zip(&mut expansion.bands) {
         let unknowns = atoms.iter_mut().map(|atom| &mut atom.0).chain(terms.iter_mut().map(|term| &mut term.0));
         unknowns.zip(&mut coefficients).for_each(|(unknown, value)| *unknown = *value);
@@ -128,18 +128,18 @@ fn band_column(system: &System, index: usize, term: &Term) -> Vec<f64> {
 
 /// Refines the solution twice, then disturbs each equation by its residual and by the rounding of its terms.
 fn solve_with_noise(equations: &Matrix, right: &Matrix, noise: &mut Noise) -> Option<Matrix> {
-    let factors = Factors::of(equations.as_ref());
-    let residual = |solution: &Matrix| right - product(equations.as_ref(), solution.as_ref());
-    let mut solution = factors.solve(right.as_ref())?;
+    let factors = Factors::of(equations);
+    let residual = |solution: &Matrix| right - product(equations, solution);
+    let mut solution = factors.solve(right)?;
     for _ in 0..2 {
-        solution += factors.solve(residual(&solution).as_ref())?;
+        solution += factors.solve(&residual(&solution))?;
     }
     let left = residual(&solution);
     let disturbance = Matrix::from_fn(right.nrows(), 1, |i, _| {
         let terms: f64 = (0..right.nrows()).map(|j| (equations[(i, j)] * solution[(j, 0)]).abs()).sum();
         2.0 * left[(i, 0)] * noise.draw() + terms * noise.rounding()
     });
-    Some(solution + factors.solve(disturbance.as_ref())?)
+    Some(solution + factors.solve(&disturbance)?)
 }
 
 impl Expansion {

@@ -71,11 +71,11 @@ pub(super) fn terms(band: &Region, alone: bool, noise: &mut Noise) -> Option<Vec
     let entry = |i: usize, j: usize| (slope[(i, j)] - dropped.map_or(0.0, |p| slope[(p, j)])) * scale[i] / scale[j];
     let size = kept.iter().map(|&i| slope[(i, i)].abs()).fold(0.0, f64::max);
     let reduced = Matrix::from_fn(kept.len(), kept.len(), |i, j| entry(kept[i], kept[j]));
-    let size = size.max(largest(reduced.as_ref()));
+    let size = size.max(largest(reduced.as_slice()));
     let reduced = Matrix::from_fn(kept.len(), kept.len(), |i, j| reduced[(i, j)] + size * noise.rounding());
 
     let mut terms = Vec::new();
-    for (root, vector) in left_eigenpairs(reduced.as_ref())? {
+    for (root, vector) in left_eigenpairs(&reduced)? {
         if band.ceiling.is_infinite() && root.re >= 0.0 {
             continue;
         }
@@ -107,14 +107,14 @@ fn flux_equation(band: &Region, moving: &[usize], still: &[usize]) -> Option<(Ma
     if !still.is_empty() {
         let mut among = -law.block(still, still);
         still.iter().enumerate().for_each(|(i, &phase)| among[(i, i)] = law.leaving(phase));
-        let inverse = solve(among.as_ref(), Matrix::identity(still.len(), still.len()).as_ref())?;
-        to_still = product(law.block(moving, still).as_ref(), inverse.as_ref());
+        let inverse = solve(&among, &Matrix::identity(still.len(), still.len()))?;
+        to_still = product(&law.block(moving, still), &inverse);
         // Every pause ends. A lack of that shows how much the elimination has cancelled.
         let resumes = law.block(still, moving);
-        if product(inverse.as_ref(), resumes.as_ref()).row_iter().any(|row| (row.sum() - 1.0).abs() > 4e-14) {
+        if product(&inverse, &resumes).row_iter().any(|row| (row.sum() - 1.0).abs() > 4e-14) {
             return None;
         }
-        add_product(rates.as_mut(), to_still.as_ref(), resumes.as_ref());
+        add_product(&mut rates, &to_still, &resumes);
     }
     for i in 0..moving.len() {
         rates[(i, i)] = 0.0;

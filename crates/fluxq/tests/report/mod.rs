@@ -1,8 +1,6 @@
 //! Tables, plots and reports. The samples are results of format 1, which every later release must still open.
 
 mod commands;
-#[path = "../common/mod.rs"]
-mod common;
 mod odd;
 mod plots;
 
@@ -15,7 +13,7 @@ use serde_json::{Value, json};
 const SAMPLES: [&str; 4] = ["run", "sweep", "solve", "design"];
 
 fn sample_file(name: &str) -> PathBuf {
-    common::root().join(format!("crates/fluxq/tests/samples/format_1_{name}.json"))
+    crate::common::root().join(format!("crates/fluxq/tests/samples/format_1_{name}.json"))
 }
 
 fn sample(name: &str) -> Results {

@@ -1,0 +1,8 @@
+//! The tests of the theory. They make one program, since each program is linked on its own.
+
+mod access;
+mod fluid;
+mod fluid_buffer;
+mod leaky_bucket;
+mod queue;
+mod queue_classical;

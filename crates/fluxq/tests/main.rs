@@ -1,0 +1,18 @@
+//! The tests of whole scenarios. They make one program, since each program is linked on its own.
+
+mod api;
+mod bad_input;
+mod cli;
+mod common;
+mod design;
+mod documentation;
+mod fluid_queues;
+mod gps_network;
+mod intervals;
+mod leaky_bucket;
+mod long_runs;
+mod papers;
+mod queue;
+mod queue_networks;
+mod report;
+mod traces;

@@ -1,0 +1,4 @@
+//! The tests of reading scenarios. They make one program, since each program is linked on its own.
+
+mod queue;
+mod queue_networks;
