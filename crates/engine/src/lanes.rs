@@ -8,7 +8,7 @@ use pulp::{Arch, Simd, WithSimd};
 use rand::Rng;
 
 use crate::streams::Generator;
-use crate::{Halt, Outcome, Streams, Window};
+use crate::{Halt, Meter, Outcome, Streams, Window};
 
 /// The most lanes run together. Two 512-bit registers of them hide each other's latency.
 pub(crate) const WIDEST: usize = 16;
@@ -16,12 +16,7 @@ pub(crate) const WIDEST: usize = 16;
 /// A simulator of `L` replications at once.
 pub(crate) trait Kernel {
     /// One outcome for each lane. It must be `#[inline(always)]`, and so must whatever its hot loop calls.
-    fn run<const L: usize>(
-        &self,
-        lanes: [&Streams; L],
-        window: Window,
-        interrupted: &dyn Fn() -> bool,
-    ) -> Result<Vec<Outcome>, Halt>;
+    fn run<const L: usize>(&self, lanes: [&Streams; L], window: Window, meter: &Meter) -> Result<Vec<Outcome>, Halt>;
 }
 
 /// Runs a block of replications on the best instruction set of this processor.
@@ -29,9 +24,9 @@ pub(crate) fn replicate(
     kernel: &impl Kernel,
     block: &[Streams],
     window: Window,
-    interrupted: &dyn Fn() -> bool,
+    meter: &Meter,
 ) -> Result<Vec<Outcome>, Halt> {
-    replicate_on(Arch::new(), kernel, block, window, interrupted)
+    replicate_on(Arch::new(), kernel, block, window, meter)
 }
 
 fn replicate_on(
@@ -39,14 +34,14 @@ fn replicate_on(
     kernel: &impl Kernel,
     block: &[Streams],
     window: Window,
-    interrupted: &dyn Fn() -> bool,
+    meter: &Meter,
 ) -> Result<Vec<Outcome>, Halt> {
     let mut outcomes = Vec::with_capacity(block.len());
     for group in block.chunks(WIDEST) {
         let found = match group.len() {
-            ..=4 => arch.dispatch(Task::<_, 4> { kernel, group, window, interrupted }),
-            5..=8 => arch.dispatch(Task::<_, 8> { kernel, group, window, interrupted }),
-            _ => arch.dispatch(Task::<_, WIDEST> { kernel, group, window, interrupted }),
+            ..=4 => arch.dispatch(Task::<_, 4> { kernel, group, window, meter }),
+            5..=8 => arch.dispatch(Task::<_, 8> { kernel, group, window, meter }),
+            _ => arch.dispatch(Task::<_, WIDEST> { kernel, group, window, meter }),
         };
         outcomes.extend(found?.into_iter().take(group.len()));
     }
@@ -57,7 +52,7 @@ struct Task<'a, K, const L: usize> {
     kernel: &'a K,
     group: &'a [Streams],
     window: Window,
-    interrupted: &'a dyn Fn() -> bool,
+    meter: &'a Meter<'a>,
 }
 
 impl<K: Kernel, const L: usize> WithSimd for Task<'_, K, L> {
@@ -69,7 +64,7 @@ impl<K: Kernel, const L: usize> WithSimd for Task<'_, K, L> {
         self.kernel.run::<L>(
             std::array::from_fn(|lane| self.group.get(lane).unwrap_or(&self.group[0])),
             self.window,
-            self.interrupted,
+            self.meter,
         )
     }
 }
@@ -137,14 +132,17 @@ pub(crate) fn greatest(a: f64, b: f64) -> f64 {
 #[cfg(test)]
 pub(crate) fn assert_every_width_agrees(kernel: &impl Kernel, window: Window) {
     let block: Vec<Streams> = (0..19).map(|index| Streams::from_seed(1).numbered(index)).collect();
-    let alone =
-        block.iter().flat_map(|streams| kernel.run::<1>([streams], window, &|| false).unwrap()).collect::<Vec<_>>();
+    let alone = block
+        .iter()
+        .flat_map(|streams| kernel.run::<1>([streams], window, &Meter::unlimited()).unwrap())
+        .collect::<Vec<_>>();
     assert_ne!(alone[0], alone[1]);
     let mut sets = vec![Arch::Scalar, Arch::new()];
     #[cfg(target_arch = "x86_64")]
     sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
     for (arch, size) in sets.into_iter().flat_map(|arch| [3, 7, 19].map(|size| (arch, size))) {
-        let together = block.chunks(size).flat_map(|part| replicate_on(arch, kernel, part, window, &|| false).unwrap());
+        let together =
+            block.chunks(size).flat_map(|part| replicate_on(arch, kernel, part, window, &Meter::unlimited()).unwrap());
         assert_eq!(together.collect::<Vec<_>>(), alone, "{arch:?} in blocks of {size}");
     }
 }

@@ -8,12 +8,14 @@
 
 mod access;
 mod buffer;
+mod causes;
 mod choice;
 mod fluid;
 mod gps_network;
 mod lanes;
 mod leaky_bucket;
 mod lone_server;
+mod meter;
 mod queue;
 mod sampler;
 mod simulator;
@@ -22,47 +24,54 @@ mod streams;
 
 use fluxq_model::{Guide, Model};
 
-pub use simulator::{DrawnLaw, Field, Halt, Horizon, Outcome, PathSink, Profile, Replication, Simulator, Window};
+pub use causes::{Band, Cause, Exposure, Impact, Response};
+pub use meter::Meter;
+pub use simulator::{
+    DrawnLaw, FastPath, Field, Halt, Horizon, Outcome, PathSink, Profile, Replication, Simulator, Tuning, Window,
+};
 pub use streams::Streams;
 
 /// Rises whenever a release draws other numbers for the same scenario and seed. Checkpoints and shards record it.
-pub const STREAMS_VERSION: u32 = 1;
+pub const STREAMS_VERSION: u32 = 2;
+
+/// Which simulators may serve a model.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Paths {
+    Fastest,
+    /// The one that serves every model of its kind, and so gives them all the same random numbers.
+    General,
+}
 
 /// The plain simulator of a model and its metrics.
-pub fn simulator(model: &Model) -> Result<Box<dyn Simulator + '_>, Halt> {
+pub fn simulator(model: &Model, paths: Paths) -> Result<Box<dyn Simulator + '_>, Halt> {
     match model {
-        Model::Access(query) => access::simulator(query),
-        Model::Fluid(query) => fluid::simulator(query),
+        Model::Access(query) => access::simulator(query, paths),
+        Model::Fluid(query) => fluid::simulator(query, paths),
+        Model::Queue(query) if paths == Paths::General => queue::simulator(query),
         Model::Queue(query) => queue::simulator(query).map(|general| lone_server::speed_up(query, general)),
         Model::LeakyBucket(query) => leaky_bucket::simulator(query),
         Model::GpsNetwork(query) => gps_network::simulator(query),
     }
 }
 
-/// A rare-event estimator for a model with exactly one metric, if there is one. `streams` serves any tuning
-/// runs, and those of splitting, which are long, stop at about `tuning_budget` events.
-pub fn rare_simulator<'a>(
-    model: &'a Model,
-    guide: &Guide,
-    streams: &Streams,
-    tuning_budget: u64,
-) -> Option<Box<dyn Simulator + 'a>> {
+/// A rare-event estimator for a model with exactly one metric, if there is one.
+pub fn rare_simulator<'a>(model: &'a Model, guide: &Guide, tuning: Tuning) -> Option<Box<dyn Simulator + 'a>> {
     match model {
-        Model::Access(query) => access::rare_simulator(query, guide, streams, tuning_budget),
-        Model::Fluid(query) => fluid::rare_simulator(query, guide, streams, tuning_budget),
-        Model::Queue(query) => queue::rare_simulator(query, guide, streams, tuning_budget),
-        Model::LeakyBucket(query) => leaky_bucket::rare_simulator(query, guide, streams),
-        Model::GpsNetwork(query) => gps_network::rare_simulator(query, guide, streams),
+        Model::Access(query) => access::rare_simulator(query, guide, tuning),
+        Model::Fluid(query) => fluid::rare_simulator(query, guide, tuning),
+        Model::Queue(query) => queue::rare_simulator(query, tuning),
+        Model::LeakyBucket(query) => leaky_bucket::rare_simulator(query, guide, tuning),
+        Model::GpsNetwork(query) => gps_network::rare_simulator(query, guide, tuning),
     }
 }
 
 /// Writes one sample path from time 0 to `length`, which is infinite only for a model with a finite horizon.
-pub fn path(model: &Model, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
+pub fn path(model: &Model, streams: &Streams, length: f64, sink: &mut PathSink, meter: &Meter) -> Result<(), Halt> {
     match model {
-        Model::Access(query) => access::path(&query.system, streams, length, sink),
-        Model::Fluid(query) => fluid::path(&query.system, streams, length, sink),
-        Model::Queue(query) => queue::path(&query.system, streams, length, sink),
-        Model::LeakyBucket(query) => leaky_bucket::path(&query.system, streams, length, sink),
-        Model::GpsNetwork(query) => gps_network::path(&query.system, streams, length, sink),
+        Model::Access(query) => access::path(&query.system, streams, length, sink, meter),
+        Model::Fluid(query) => fluid::path(&query.system, streams, length, sink, meter),
+        Model::Queue(query) => queue::path(&query.system, streams, length, sink, meter),
+        Model::LeakyBucket(query) => leaky_bucket::path(&query.system, streams, length, sink, meter),
+        Model::GpsNetwork(query) => gps_network::path(&query.system, streams, length, sink, meter),
     }
 }

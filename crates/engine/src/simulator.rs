@@ -3,6 +3,8 @@
 use fluxq_model::Distribution;
 use fluxq_stats::{Measure, Observation};
 
+use crate::causes::{Cause, Exposure};
+use crate::meter::Meter;
 use crate::streams::Streams;
 
 /// A replication is advanced by about this many events at a time.
@@ -14,19 +16,21 @@ pub enum Halt {
     /// The model passed a stated limit, or its data is at fault. The text gives the cause and the remedy.
     #[error("{0}")]
     Refused(String),
+    /// The run itself showed that the model has no steady state, which ends one point of a sweep alone.
+    #[error("{0}")]
+    Unstable(String),
+    /// A single run passed this many events.
+    #[error(
+        "the budget ran out within a single run, after {0} events; raise `max_events`, or look for a time or a size \
+         that is nearly always 0"
+    )]
+    OverBudget(u64),
     /// The user asked the run to stop.
     #[error("interrupted")]
     Interrupted,
     /// A sample path could not be written.
     #[error(transparent)]
     Output(#[from] std::io::Error),
-}
-
-impl Halt {
-    /// Whether the run itself showed that the model has no steady state, which ends one point of a sweep alone.
-    pub fn is_instability(&self) -> bool {
-        matches!(self, Self::Refused(reason) if reason.starts_with("unstable"))
-    }
 }
 
 /// How a replication relates to time.
@@ -38,6 +42,15 @@ pub enum Horizon {
     Finite,
     /// Independent samples, such as regeneration cycles or memoryless slots. A span counts them, with no warm-up.
     Independent,
+}
+
+/// A simulator for a special case, which has random streams of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FastPath {
+    Table,
+    Lanes,
+    Memoryless,
+    Sharing,
 }
 
 /// A distribution that the simulator draws from, so that `study` can tell when a run has not seen its tail.
@@ -55,6 +68,8 @@ pub struct DrawnLaw {
 pub struct Profile {
     /// The estimator's name in results: `replications` for plain simulation.
     pub method: &'static str,
+    /// The fast path behind it, if any. Two simulators share their random numbers only if they have the same.
+    pub fast_path: Option<FastPath>,
     pub horizon: Horizon,
     /// One for each of the model's metrics, in order.
     pub measures: Vec<Measure>,
@@ -69,11 +84,14 @@ pub struct Profile {
     /// Whether spans must be whole numbers.
     pub slotted: bool,
     pub laws: Vec<DrawnLaw>,
-    /// The positions of the metrics that grow with the second moment of the sizes, as Pollaczek-Khinchine's wait does.
-    pub second_order: Vec<usize>,
-    /// The probe that shows a regime which may be both rare and very long, so that a run must not be trusted until it
-    /// has seen it come and go.
-    pub lasting_regime: Option<usize>,
+    /// What the parameters say that a run must have met.
+    pub causes: Vec<Cause>,
+    /// How each metric answers to a cause. Empty if there are no causes and no congested start.
+    pub exposures: Vec<Exposure>,
+    /// With a finite horizon, the span in which jobs arrive.
+    pub listed_span: f64,
+    /// What an event counts for in a budget: more than 1 where a single draw takes many steps.
+    pub event_weight: f64,
     /// The events that preparing the simulator took.
     pub tuning_events: u64,
     /// The replications that it runs at once, for the price of about one.
@@ -86,6 +104,7 @@ impl Profile {
         let (method, horizon, laws) = ("replications", Horizon::SteadyState, Vec::new());
         Self {
             method,
+            fast_path: None,
             horizon,
             measures,
             event_rate,
@@ -93,12 +112,23 @@ impl Profile {
             random: true,
             slotted: false,
             laws,
-            second_order: Vec::new(),
-            lasting_regime: None,
+            causes: Vec::new(),
+            exposures: Vec::new(),
+            listed_span: f64::INFINITY,
+            event_weight: 1.0,
             tuning_events: 0,
             lanes: 1,
         }
     }
+}
+
+/// What the runs that prepare a rare-event estimator may use.
+#[derive(Clone, Copy)]
+pub struct Tuning<'a> {
+    pub streams: &'a Streams,
+    /// The events that they plan by. The estimator depends on this, and not on the meter, which can only stop it.
+    pub budget: u64,
+    pub meter: &'a Meter<'a>,
 }
 
 /// Statistics cover [warmup, warmup + length).
@@ -121,13 +151,13 @@ pub struct Outcome {
 pub trait Replication: Send {
     /// Simulates the next `span` of model time, slots or samples. Levels are cut exactly at the span's end, and an
     /// event at that very instant belongs to the next span.
-    fn advance(&mut self, span: f64) -> Result<(), Halt>;
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt>;
 
     /// What was seen since the last call, or since the start.
     fn take(&mut self) -> Outcome;
 
     /// A few numbers that sum up the present state, such as the content and the sources' activity. The warm-up lasts
-    /// until none of them remembers the start. Cheap: a pilot run asks for them thousands of times.
+    /// until none of them remembers the start. The first is the backlog. Cheap: a pilot run asks for them thousands of times.
     fn probes(&self) -> Vec<f64>;
 }
 
@@ -138,29 +168,25 @@ pub trait Simulator: Send + Sync {
     /// A new run that depends only on the model and `streams`.
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_>;
 
-    /// One replication for each of `block`. The events of the warm-up are counted too.
-    fn replicate(&self, block: &[Streams], window: Window) -> Result<Vec<Outcome>, Halt> {
-        self.replicate_until(block, window, &|| false)
+    /// The same from a backlog that takes at most about `events` to work off. `None` if the model is monotone in its
+    /// backlog, since it then has a single regime (Loynes).
+    fn start_congested(&self, _streams: &Streams, _events: u64) -> Option<Box<dyn Replication + '_>> {
+        None
     }
 
-    /// [`Simulator::replicate`], which asks every few million events whether it has been `interrupted`.
-    fn replicate_until(
-        &self,
-        block: &[Streams],
-        window: Window,
-        interrupted: &dyn Fn() -> bool,
-    ) -> Result<Vec<Outcome>, Halt> {
-        let advance = |run: &mut dyn Replication, span: f64| {
-            stretches(self.profile(), span)
-                .try_for_each(|stretch| if interrupted() { Err(Halt::Interrupted) } else { run.advance(stretch) })
-        };
+    /// One replication for each of `block`, each held to the limit of `meter`. The warm-up's events are counted too.
+    fn replicate(&self, block: &[Streams], window: Window, meter: &Meter) -> Result<Vec<Outcome>, Halt> {
         let one = |streams| {
-            let mut run = self.start(streams);
+            let (mut run, meter) = (self.start(streams), meter.fresh(self.profile().event_weight));
+            let advance = |run: &mut dyn Replication, span: f64| {
+                stretches(self.profile(), span)
+                    .try_for_each(|stretch| meter.poll().and_then(|()| run.advance(stretch, &meter)))
+            };
             advance(&mut *run, window.warmup)?;
             let discarded = if window.warmup > 0.0 { run.take().events } else { 0 };
             advance(&mut *run, window.length)?;
             let outcome = run.take();
-            Ok(Outcome { events: outcome.events + discarded, ..outcome })
+            Ok(Outcome { events: meter.weighed(outcome.events + discarded), ..outcome })
         };
         block.iter().map(one).collect()
     }

@@ -12,9 +12,9 @@ use fluxq_study::{Halt, Remote};
 use serde_json::{Value as Json, json};
 use tempfile::TempDir;
 
+use crate::saving::Protected;
 use crate::{Error, Results, Runner, Scenario};
 
-const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// Some tenths of a second, against the milliseconds that a scheduler spends on a task.
 const LEAST_BLOCK_EVENTS: f64 = 1e7;
 /// One scheduler serves all workers, so on a large cluster blocks grow by this much for each one in flight. That holds
@@ -37,11 +37,13 @@ pub enum Unanswered {
 
 /// The side that plans the run and gathers its result.
 #[derive(Debug)]
-pub struct Dispatch(fluxq_model::Scenario);
+pub struct Dispatch(fluxq_model::Scenario, Protected);
 
 impl Dispatch {
     pub fn new(scenario: &Scenario) -> Result<Self, Error> {
-        scenario.check().map(Self)
+        let checked = scenario.check()?;
+        let inputs = scenario.inputs(&checked.described);
+        Ok(Self(checked, inputs))
     }
 
     /// A line of JSON, and then the bytes of each file. The files get plain names, since the scenario's own may be
@@ -61,7 +63,7 @@ impl Dispatch {
         }
         let mut scenario = self.0.described.clone();
         rename_files("", &mut scenario, &names);
-        let mut parcel = format!("{}\n", json!({ "version": VERSION, "scenario": scenario, "sizes": sizes })).into();
+        let mut parcel = format!("{}\n", json!({ "version": version(), "scenario": scenario, "sizes": sizes })).into();
         for (name, (size, file)) in names.iter().zip(files) {
             file.take(size).read_to_end(&mut parcel).map_err(|error| unreadable(name, error))?;
         }
@@ -80,12 +82,17 @@ impl Dispatch {
                 Unanswered::Stopped => Halt::Interrupted,
             })
         };
-        runner.on_threads(|| {
+        runner.on_threads(self.1.clone(), || {
             let grown = EVENTS_FOR_EACH_IN_FLIGHT * rayon::current_num_threads() as f64;
             let executor = Remote { ask: &ask, least_block_events: grown.max(LEAST_BLOCK_EVENTS) };
             fluxq_study::run_with(&self.0, &runner.stop, &executor).map_err(Error::halt)
         })
     }
+}
+
+/// Two builds of one package version may still draw different random numbers.
+fn version() -> String {
+    format!("{} with streams {}", env!("CARGO_PKG_VERSION"), fluxq_study::STREAMS_VERSION)
 }
 
 fn carried_name(index: usize) -> String {
@@ -120,8 +127,8 @@ impl Worker {
         let damaged = || Error::system("the scenario reached a worker damaged; run it again");
         let end = parcel.iter().position(|&byte| byte == b'\n').ok_or_else(damaged)?;
         let header: Json = serde_json::from_slice(&parcel[..end]).map_err(|_| damaged())?;
-        if header["version"] != VERSION {
-            let cause = format!("a worker has fluxq \"{VERSION}\", and the client has {}", header["version"]);
+        if header["version"] != version() {
+            let cause = format!("a worker has fluxq \"{}\", and the client has {}", version(), header["version"]);
             return Err(Error::system(&format!("{cause}; install one version everywhere")));
         }
         let unwritable = |error: std::io::Error| {

@@ -3,19 +3,21 @@
 use std::fmt;
 use std::path::Path;
 
-use crate::saving::save;
+use crate::saving::{Protected, save};
 use crate::{Error, Format, Point};
 
 /// Everything that a run, a solution or a design found. It displays as a table.
 ///
 /// The accessors reach what programs need most. [`Format::Json`] holds all of it.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Results(pub(crate) fluxq_study::Results);
+pub struct Results(pub(crate) fluxq_study::Results, pub(crate) Protected);
 
 impl Results {
     /// Reads results that were written in [`Format::Json`], by this release or an earlier one.
     pub fn from_json(text: &str) -> Result<Self, Error> {
-        fluxq_report::read(text.as_bytes()).map(Self).map_err(|error| Error::input(&error.to_string()))
+        fluxq_report::read(text.as_bytes())
+            .map(|results| Self(results, Protected::default()))
+            .map_err(|error| Error::input(&error.to_string()))
     }
 
     /// The points of the sweep, in order. A scenario without a sweep has one.
@@ -38,9 +40,9 @@ impl Results {
         fluxq_report::render(&self.0, format.inner())
     }
 
-    /// Writes a file, whole or not at all. [`Format::of_file`] gives the format that its extension names.
+    /// Writes a file, whole or not at all, unless the run has read that file. [`Format::of_file`] gives the format that its extension names.
     pub fn save(&self, file: impl AsRef<Path>, format: Format) -> Result<(), Error> {
-        save(file.as_ref(), &self.render(format))
+        save(file.as_ref(), &self.render(format), &self.1)
     }
 }
 
@@ -55,6 +57,7 @@ impl fmt::Display for Results {
 pub struct SamplePath {
     pub(crate) csv: String,
     pub(crate) warnings: Vec<String>,
+    pub(crate) inputs: Protected,
 }
 
 impl SamplePath {
@@ -70,6 +73,6 @@ impl SamplePath {
 
     /// Writes the CSV to a file, whole or not at all.
     pub fn save(&self, file: impl AsRef<Path>) -> Result<(), Error> {
-        save(file.as_ref(), &self.csv)
+        save(file.as_ref(), &self.csv, &self.inputs)
     }
 }

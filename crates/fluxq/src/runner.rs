@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use fluxq_report::PathWriter;
 use fluxq_study::{Halt, Monitor};
 
+use crate::saving::Protected;
 use crate::{Error, Results, SamplePath, Scenario};
 
 pub(crate) const MOST_THREADS: usize = 4096;
@@ -40,13 +41,15 @@ impl Runner {
     /// Simulates every point, and holds each metric against the theory.
     pub fn run(&self, scenario: &Scenario) -> Result<Results, Error> {
         let checked = scenario.check()?;
-        self.on_threads(|| fluxq_study::run(&checked, &self.stop).map_err(Error::halt))
+        self.on_threads(scenario.inputs(&checked.described), || {
+            fluxq_study::run(&checked, &self.stop).map_err(Error::halt)
+        })
     }
 
     /// Asks the theory alone.
     pub fn solve(&self, scenario: &Scenario) -> Result<Results, Error> {
         let checked = scenario.check()?;
-        self.on_threads(|| Ok(fluxq_study::solve(&checked, &self.stop)))
+        self.on_threads(scenario.inputs(&checked.described), || Ok(fluxq_study::solve(&checked, &self.stop)))
     }
 
     /// Finds the best parameters that the scenario's `[design]` allows, and confirms them by simulation.
@@ -54,7 +57,9 @@ impl Runner {
     /// That nothing is feasible is a result, not an error: see [`Point::is_feasible`](crate::Point::is_feasible).
     pub fn design(&self, scenario: &Scenario) -> Result<Results, Error> {
         let checked = scenario.check_design()?;
-        self.on_threads(|| fluxq_study::design(&checked, &self.stop).map_err(Error::design))
+        self.on_threads(scenario.inputs(&checked.described), || {
+            fluxq_study::design(&checked, &self.stop).map_err(Error::design)
+        })
     }
 
     /// Draws one sample path from time 0, for `run.length` if the scenario gives it. It is held in memory, up to 1 GiB.
@@ -62,19 +67,20 @@ impl Runner {
         let checked = scenario.check()?;
         let mut csv = PathBuffer { bytes: Vec::new(), stop: &self.stop };
         let mut writer = PathWriter::new(&mut csv);
-        let drawn = fluxq_study::path(&checked, &mut |fields| writer.row(fields));
+        let drawn = fluxq_study::path(&checked, &mut |fields| writer.row(fields), &self.stop);
         let finished = writer.finish();
         drawn
             .and_then(|()| Ok(finished?))
             .map_err(|halt| Error::halt(if self.stop.interrupted() { Halt::Interrupted } else { halt }))?;
         let warnings = checked.warnings.iter().chain(checked.points.iter().flat_map(|point| &point.warnings));
         let csv = String::from_utf8(csv.bytes).expect("every cell is text");
-        Ok(SamplePath { csv, warnings: warnings.cloned().collect() })
+        Ok(SamplePath { csv, warnings: warnings.cloned().collect(), inputs: scenario.inputs(&checked.described) })
     }
 
     /// Each call has a pool of its own, which leaves the caller's pools alone and survives a `fork`.
     pub(crate) fn on_threads(
         &self,
+        inputs: Protected,
         work: impl FnOnce() -> Result<fluxq_study::Results, Error> + Send,
     ) -> Result<Results, Error> {
         if self.threads.is_some_and(|threads| !(1..=MOST_THREADS).contains(&threads)) {
@@ -82,7 +88,7 @@ impl Runner {
         }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0)).build();
         let pool = pool.map_err(|error| Error::system(&format!("cannot start the threads: {error}; lower `threads`")));
-        pool?.install(work).map(Results)
+        pool?.install(work).map(|results| Results(results, inputs))
     }
 }
 

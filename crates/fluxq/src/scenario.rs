@@ -8,6 +8,7 @@ use fluxq_model::design::Design;
 use fluxq_model::{Override, ScenarioText};
 
 use crate::Error;
+use crate::saving::Protected;
 
 /// The description of a system, of the metrics wanted, and of the effort to spend.
 ///
@@ -51,6 +52,10 @@ impl Scenario {
 
     pub(crate) fn check(&self) -> Result<fluxq_model::Scenario, Error> {
         self.text.check(&self.edits).map_err(Error::scenario)
+    }
+
+    pub(crate) fn inputs(&self, described: &serde_json::Value) -> Protected {
+        Protected::inputs(self.text.inputs(described))
     }
 
     pub(crate) fn check_design(&self) -> Result<Design<'_>, Error> {

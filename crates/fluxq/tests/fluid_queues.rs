@@ -94,12 +94,12 @@ fn a_run_that_cannot_have_reached_the_steady_state_says_so() {
         congestion = { start = 9, end = 0, source = { generator = [[-1, 1], [1, -1]], rates = [1, 3] } }";
     assert_doubted(
         &format!("metrics = ['mean_content']\n[model.fluid]\ncapacity = 1\nbuffer = 10\n{modes}"),
-        "too short",
+        "two regimes",
     );
-    for shape in [1.9, 2.2] {
+    for (shape, words) in [(1.9, "second moment"), (2.2, "long tail of `file_size`")] {
         let laws =
             format!("think_time.exponential.mean = 30\nfile_size.pareto = {{ shape = {shape}, minimum = 0.25 }}");
-        assert_doubted(&format!("{link}capacity = 1\n{laws}"), "second moment");
+        assert_doubted(&format!("{link}capacity = 1\n{laws}"), words);
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::common::{root, run, scenario};
 use fluxq_study::{Unwatched, coverage, survey};
 
-/// Each of the 11 rows must cover in 85 of 100 seeds. At a true 95% one falls short with probability 4e-5.
+/// Each of the 12 rows must cover in 85 of 100 seeds. At a true 95% one falls short with probability 4e-5.
 #[test]
 fn intervals_cover_the_truth_in_every_model() {
     let suite = ["access_few_events", "fluid", "queue_sharing", "leaky_bucket", "gps_network"].map(|name| {
@@ -11,7 +11,7 @@ fn intervals_cover_the_truth_in_every_model() {
         (name.to_owned(), scenario(&text.replace("precision = 0.05", "precision = 0.2")))
     });
     let rows = coverage(&suite, 100, &Unwatched).unwrap();
-    assert_eq!(rows.len(), 11);
+    assert_eq!(rows.len(), 12);
     assert!(rows.iter().all(|row| row.share >= 0.85), "{rows:#?}");
 }
 
@@ -91,7 +91,9 @@ fn an_unseen_second_moment_matters_in_a_line_but_not_under_sharing() {
         run.precision = 0.05
         sweep.stations.a.discipline = ['fifo', 'ps']
         model.queue.classes.b = { arrivals.poisson = 0.3, size.pareto = { shape = 2.3, minimum = 1 } }");
-    let doubted = |point: usize| results.points[point].warnings.iter().any(|warning| warning.contains("second moment"));
+    let doubted = |point: usize| {
+        results.points[point].warnings.iter().any(|warning| warning.contains("long tail of `classes.b.size`"))
+    };
     assert!(doubted(0) && !doubted(1), "{results:?}");
 }
 

@@ -118,7 +118,7 @@ fn a_foreign_damaged_or_newer_checkpoint_is_refused_and_left_alone() {
     assert_refused(folder.run(&[&FIXED, &resume, &["-o", resume[1]]]), &["it is the checkpoint"]);
     let whole = fs::read_to_string(resume[1]).unwrap();
     for (text, words) in [
-        (whole.replacen("\"format\":1", "\"format\":2", 1), "format 2"),
+        (whole.replacen("\"format\":2", "\"format\":3", 1), "format 3"),
         (whole.replacen("\"settled\":true", "\"settled\":false", 1), "line 2 of the checkpoint is damaged"),
         ("a shopping list\n".to_owned(), "not a fluxq checkpoint"),
     ] {
@@ -174,31 +174,45 @@ fn missing_repeated_and_foreign_shards_are_named() {
     assert_refused(folder.run(&[&FIXED, &["--shard", "0/2"]]), &["I from 1 to N"]);
 }
 
-/// The files in `stored/` were written by the first release, and must never be written again. Their replications are
+/// The files in `stored/` were written by earlier releases, and must never be written again. Their replications are
 /// all there, so the estimate is theirs whatever numbers the seed gives today.
 #[test]
 fn files_of_format_1_still_open() {
-    let stored = |name: &str| root().join("crates/fluxq/tests/stored").join(name).display().to_string();
-    let mean = |done: Finished| {
-        let result: Value = serde_json::from_str(&done.stdout).unwrap_or_else(|_| panic!("{}", done.stderr));
-        result["points"][0]["rows"][0]["simulated"]["mean"].as_f64().unwrap()
-    };
-    let merged = mean(fluxq(&["merge", &stored("shard-1-of-2.json"), &stored("shard-2-of-2.json"), "-f", "json"], ""));
+    let merged =
+        first_mean(fluxq(&["merge", &stored("shard-1-of-2.json"), &stored("shard-2-of-2.json"), "-f", "json"], ""));
     assert_eq!(merged, STORED_MEAN);
     // The second is the first under another version of the random streams.
-    for (name, warns) in
-        [("format-1.checkpoint", None), ("other-streams.checkpoint", Some("random streams have changed"))]
-    {
+    for name in ["format-1.checkpoint", "other-streams.checkpoint"] {
         let folder = Folder::new();
         fs::copy(stored(name), folder.path("journal")).unwrap();
         let done = fluxq(&["run", &stored("scenario.toml"), "-f", "json", "--checkpoint", &folder.path("journal")], "");
         assert!(
-            warns.is_none_or(|words| done.stderr.contains(words)) && !done.stderr.contains("not used"),
+            done.stderr.contains("random streams have changed") && !done.stderr.contains("not used"),
             "{}",
             done.stderr
         );
-        assert_eq!(mean(done), STORED_MEAN);
+        assert_eq!(first_mean(done), STORED_MEAN);
     }
+}
+
+#[test]
+fn files_of_format_2_still_open() {
+    let (one, two) = (stored("format-2-shard-1-of-2.json"), stored("format-2-shard-2-of-2.json"));
+    assert_eq!(first_mean(fluxq(&["merge", &one, &two, "-f", "json"], "")), STORED_MEAN);
+    let folder = Folder::new();
+    fs::copy(stored("format-2.checkpoint"), folder.path("journal")).unwrap();
+    let done = fluxq(&["run", &stored("scenario.toml"), "-f", "json", "--checkpoint", &folder.path("journal")], "");
+    assert!(!done.stderr.contains("not used"), "{}", done.stderr);
+    assert_eq!(first_mean(done), STORED_MEAN);
+}
+
+fn stored(name: &str) -> String {
+    root().join("crates/fluxq/tests/stored").join(name).display().to_string()
+}
+
+fn first_mean(done: Finished) -> f64 {
+    let result: Value = serde_json::from_str(&done.stdout).unwrap_or_else(|_| panic!("{}", done.stderr));
+    result["points"][0]["rows"][0]["simulated"]["mean"].as_f64().unwrap()
 }
 
 /// The sum of the stored numerators over the sum of the stored denominators.

@@ -2,10 +2,12 @@
 
 mod api;
 mod bad_input;
+mod budget;
 mod cli;
 mod common;
 mod design;
 mod documentation;
+mod files;
 mod fluid_queues;
 mod gps_network;
 mod intervals;
@@ -16,3 +18,5 @@ mod queue;
 mod queue_networks;
 mod report;
 mod traces;
+mod unseen;
+mod verdicts;

@@ -20,7 +20,9 @@ fn poisson(rate: f64, more: &str) -> String {
 /// The simulated value lies within five standard errors of `truth`. False alarms: 1e-5.
 #[track_caller]
 fn assert_simulates(text: &str, truths: &[f64]) {
-    for (row, truth) in run(text).points[0].rows.iter().zip(truths) {
+    let results = run(text);
+    assert_eq!((results.points.len(), results.points[0].rows.len()), (1, truths.len()));
+    for (row, truth) in results.points[0].rows.iter().zip(truths) {
         let found = row.simulated.as_ref().unwrap();
         let half = (found.high - found.low) / 2.0;
         assert!((found.mean - truth).abs() < 2.5 * half && half < 0.03 * truth, "{row:?} should be {truth}");

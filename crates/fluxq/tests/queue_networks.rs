@@ -25,8 +25,12 @@ fn rybko_stolyar(slow: f64) -> String {
 /// The complaint of one replication of this length, if it has one.
 fn halt(model: &str, length: f64) -> Option<String> {
     let model = scenario(&queue("", model)).points.remove(0).model.unwrap();
-    let simulator = fluxq_engine::simulator(&model).unwrap();
-    simulator.start(&Streams::from_seed(1)).advance(length).err().map(|halt| halt.to_string())
+    let simulator = fluxq_engine::simulator(&model, fluxq_engine::Paths::Fastest).unwrap();
+    simulator
+        .start(&Streams::from_seed(1))
+        .advance(length, &fluxq_engine::Meter::unlimited())
+        .err()
+        .map(|halt| halt.to_string())
 }
 
 #[test]

@@ -10,6 +10,7 @@ use crate::limit::Limit;
 use crate::limits::USERS;
 use crate::metric::{Argument, Known, Request};
 use crate::problem::{At, Problem};
+use crate::rounding::Scaled;
 use crate::samples::Files;
 use crate::system::System;
 
@@ -107,6 +108,11 @@ impl System for Access {
             require(law.mean().is_finite(), key, cause, "use a shape above 1, or set `maximum`")?;
         }
         Ok(())
+    }
+
+    fn scale_chances(&mut self, scaled: &mut Scaled) {
+        scaled.law("think_time", &mut self.think_time);
+        scaled.law("file_size", &mut self.file_size);
     }
 
     fn check_stability(&self) -> Result<(), Problem> {

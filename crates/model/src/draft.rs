@@ -30,6 +30,7 @@ pub(crate) struct Edited {
     tree: Node,
     pub(crate) parameters: IndexMap<String, Json>,
     pub(crate) model: Unchecked,
+    pub(crate) rescaled: bool,
 }
 
 /// A problem at one point, with the place where its value was written.
@@ -107,7 +108,7 @@ impl<'a> Draft<'a> {
         }
         let parameters = assignments.iter().map(|set| (set.path.join("."), set.value.to_json())).collect();
         match tree.child("model").expect("a draft has a model").read().at("model") {
-            Ok(model) => Ok(Edited { tree, parameters, model }),
+            Ok(model) => Ok(Edited { tree, parameters, model, rescaled: false }),
             Err(problem) => Err(fault_at(problem, &tree, &parameters)),
         }
     }
@@ -115,6 +116,7 @@ impl<'a> Draft<'a> {
     /// Checks the values of an edited model, and resolves `metrics` or its default ones.
     pub(crate) fn check(&self, edited: &mut Edited, metrics: Option<&[String]>) -> Result<Point, Fault> {
         let checked = edited.model.check(metrics, &self.text.files).map_err(|problem| edited.fault(problem))?;
+        edited.rescaled = checked.rescaled;
         Ok(Point {
             parameters: edited.parameters.clone(),
             metrics: checked.metrics,
@@ -164,7 +166,7 @@ fn fault_at(mut problem: Problem, tree: &Node, parameters: &IndexMap<String, Jso
 
 /// Writes `{"constant": 2}` as the bare number that users write, except where the key is a name of theirs.
 fn bare_constants(value: Json) -> Json {
-    const NAMED_NUMBERS: [&str; 2] = ["weights", "routing"];
+    const NAMED_NUMBERS: [&str; 3] = ["weights", "routing", "priorities"];
     match value {
         Json::Object(table) if table.len() == 1 && table.get("constant").is_some_and(Json::is_number) => {
             table["constant"].clone()

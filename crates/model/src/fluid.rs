@@ -10,6 +10,7 @@ use crate::document::same_keyword;
 use crate::limit::Limit;
 use crate::metric::{Argument, Known, Request};
 use crate::problem::{At, Problem};
+use crate::rounding::Scaled;
 use crate::samples::Files;
 use crate::system::System;
 
@@ -133,6 +134,8 @@ impl System for Fluid {
         let (states, buffer) = (self.source.rates.len(), self.buffer.value());
         self.congestion.as_ref().map_or(Ok(()), |control| control.check(states, buffer)).at("congestion")
     }
+
+    fn scale_chances(&mut self, _: &mut Scaled) {}
 
     fn check_stability(&self) -> Result<(), Problem> {
         if self.buffer.finite().is_some() {

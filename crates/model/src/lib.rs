@@ -36,6 +36,7 @@ mod metric;
 mod overrides;
 mod problem;
 mod random;
+mod rounding;
 mod samples;
 mod scenario;
 mod schema;

@@ -38,6 +38,7 @@ impl Limit {
         let whole = self.finite().is_none_or(|bound| bound.fract() == 0.0 && bound <= 1e15);
         let cause = || format!("`{key}` is {}, but counts things", shown(self.0));
         require(whole, key, cause, "use a whole number up to 1e15, or leave it out for no limit")
+            .map_err(Problem::of_a_count)
     }
 }
 

@@ -9,12 +9,18 @@ pub struct Problem {
     pub(crate) key: Vec<String>,
     pub(crate) cause: String,
     pub(crate) remedy: String,
+    /// The value counts things, and is not a whole number.
+    pub(crate) needs_count: bool,
 }
 
 impl Problem {
     /// A problem with the value being checked. Callers further out say where that is, with [`Problem::at`].
     pub fn new(cause: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self { key: Vec::new(), cause: cause.into(), remedy: remedy.into() }
+        Self { key: Vec::new(), cause: cause.into(), remedy: remedy.into(), needs_count: false }
+    }
+
+    pub(crate) fn of_a_count(self) -> Self {
+        Self { needs_count: true, ..self }
     }
 
     /// The same problem, seen from one level further out.

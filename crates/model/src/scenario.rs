@@ -51,6 +51,7 @@ pub struct Point {
 /// A scenario's text and the files around it, before any check.
 #[derive(Debug)]
 pub struct ScenarioText {
+    path: Option<PathBuf>,
     pub(crate) source: Source,
     pub(crate) files: Files,
     pub(crate) warnings: Vec<String>,
@@ -61,7 +62,14 @@ impl ScenarioText {
     pub fn open(path: &Path) -> Result<Self, ScenarioError> {
         let name = path.display().to_string();
         let file = std::fs::File::open(path).map_err(|error| unreadable(&name, &error))?;
-        Self::read(&name, file, path.parent().map_or_else(PathBuf::new, Path::to_owned))
+        let text = Self::read(&name, file, path.parent().map_or_else(PathBuf::new, Path::to_owned))?;
+        Ok(Self { path: Some(path.to_owned()), ..text })
+    }
+
+    /// Every file that a run reads, given the scenario as its checks have `described` it.
+    pub fn inputs(&self, described: &Json) -> Vec<PathBuf> {
+        let data = named_files(described, &self.files.folder).into_iter().map(|name| self.files.folder.join(name));
+        self.path.iter().cloned().chain(data).collect()
     }
 
     /// Reads any stream of bytes. Errors call it `name`, and paths in it are relative to `folder`.
@@ -75,6 +83,7 @@ impl ScenarioText {
         let decoded = decode(&bytes).map_err(|problem| ScenarioError::in_file(name, &problem))?;
         let guessed = "the scenario is not Unicode and was read as Windows-1252; save it as UTF-8 if names look wrong";
         Ok(Self {
+            path: None,
             source: Source { name: name.to_owned(), text: decoded.text },
             files: Files::relative_to(folder),
             warnings: decoded.guessed.then(|| guessed.to_owned()).into_iter().collect(),
@@ -108,7 +117,8 @@ impl ScenarioText {
         }
         let shared_metrics =
             points.iter().all(|point| point.metrics == points[0].metrics).then(|| &points[0].metrics[..]);
-        let described = draft.describe(draft.sweep.is_empty().then_some(&first.model), shared_metrics);
+        let described =
+            draft.describe((draft.sweep.is_empty() && !first.rescaled).then_some(&first.model), shared_metrics);
         let Draft { header, warnings, .. } = draft;
         Ok(Scenario {
             title: header.title,
@@ -125,21 +135,7 @@ impl ScenarioText {
 impl Scenario {
     /// The files that the scenario reads, as it names them.
     pub fn files(&self) -> BTreeSet<String> {
-        fn collect(key: &str, value: &Json, names: &mut BTreeSet<String>) {
-            match value {
-                Json::String(name) if key.rsplit('.').next().is_some_and(|last| same_keyword(last, "file")) => {
-                    names.extend([name.clone()])
-                }
-                Json::Array(items) => items.iter().for_each(|item| collect(key, item, names)),
-                Json::Object(table) => table.iter().for_each(|(key, inner)| collect(key, inner, names)),
-                _ => {}
-            }
-        }
-        let mut names = BTreeSet::new();
-        collect("", &self.described, &mut names);
-        // A name that every point replaces need not exist.
-        names.retain(|name| self.folder.join(name).is_file());
-        names
+        named_files(&self.described, &self.folder)
     }
 
     /// Checks a scenario given as TOML or JSON text.
@@ -154,6 +150,24 @@ impl Model {
         let stable = Scenario::parse(text)?.points.into_iter().find_map(|point| point.model.ok());
         Ok(stable.expect("a checked scenario has a stable point"))
     }
+}
+
+fn named_files(described: &Json, folder: &Path) -> BTreeSet<String> {
+    fn collect(key: &str, value: &Json, names: &mut BTreeSet<String>) {
+        match value {
+            Json::String(name) if key.rsplit('.').next().is_some_and(|last| same_keyword(last, "file")) => {
+                names.extend([name.clone()])
+            }
+            Json::Array(items) => items.iter().for_each(|item| collect(key, item, names)),
+            Json::Object(table) => table.iter().for_each(|(key, inner)| collect(key, inner, names)),
+            _ => {}
+        }
+    }
+    let mut names = BTreeSet::new();
+    collect("", described, &mut names);
+    // A name that every point replaces need not exist.
+    names.retain(|name| folder.join(name).is_file());
+    names
 }
 
 /// A point's parameters for a message: `users = 9, threshold = 2`.

@@ -1,11 +1,16 @@
 //! The `[run]` section.
 
+use std::ops::RangeInclusive;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::check::{count_within, non_negative, positive, require, shown};
 use crate::limits::REPLICATIONS;
 use crate::problem::Problem;
+
+pub(crate) const CONFIDENCE: RangeInclusive<f64> = 0.5..=0.999999;
+pub(crate) const EVENTS: RangeInclusive<u64> = 1_000..=1_000_000_000_000_000_000;
 
 /// How much to simulate. With neither `replications` nor `length`, the run grows until it is precise enough.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -104,10 +109,10 @@ impl RunSettings {
     /// Checks the section and fills in the defaults that apply. Returns a warning for keys that cannot take effect.
     pub(crate) fn check(&mut self) -> Result<Option<String>, Problem> {
         let cause = || format!("`confidence` is {}, but must lie from 0.5 to 0.999999", shown(self.confidence));
-        require((0.5..=0.999999).contains(&self.confidence), "confidence", cause, "write 95% as 0.95")?;
+        require(CONFIDENCE.contains(&self.confidence), "confidence", cause, "write 95% as 0.95")?;
         let cause = || format!("`precision` is {}, but must lie strictly between 0 and 1", shown(self.precision()));
         require(self.precision() > 0.0 && self.precision() < 1.0, "precision", cause, "write 1% as 0.01")?;
-        count_within("max_events", self.max_events(), 1_000, 1_000_000_000_000_000_000)?;
+        count_within("max_events", self.max_events(), *EVENTS.start(), *EVENTS.end())?;
         self.replications.map_or(Ok(()), |count| count_within("replications", count, 1, REPLICATIONS))?;
         self.length.map_or(Ok(()), |length| positive("length", length))?;
         self.warmup.map_or(Ok(()), |warmup| non_negative("warmup", warmup))?;

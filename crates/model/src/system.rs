@@ -11,6 +11,7 @@ use crate::limits::METRICS;
 use crate::metric::{Known, Request, parse_requests};
 use crate::problem::{At, Problem};
 use crate::queue::Queue;
+use crate::rounding::Scaled;
 use crate::samples::Files;
 
 /// The part of a model that reading a scenario needs. Problems are placed relative to the model's own table.
@@ -20,6 +21,9 @@ pub(crate) trait System {
 
     /// The model's metrics, in the order that an error lists them.
     const CATALOG: &'static [Known];
+
+    /// Scales every list of chances that misses 1 by its rounding alone. It comes before any check.
+    fn scale_chances(&mut self, scaled: &mut Scaled);
 
     /// Checks every parameter, and fills in the defaults that depend on other keys.
     fn check(&mut self, files: &Files) -> Result<(), Problem>;
@@ -98,6 +102,8 @@ pub(crate) struct Checked {
     pub(crate) model: Result<Model, Problem>,
     pub(crate) metrics: Vec<String>,
     pub(crate) warnings: Vec<String>,
+    /// Whether chances were scaled, so that the model no longer says what was typed.
+    pub(crate) rescaled: bool,
 }
 
 impl Unchecked {
@@ -120,6 +126,8 @@ fn check<S: System + Clone>(
     files: &Files,
     wrap: fn(Query<S, S::Metric>) -> Model,
 ) -> Result<Checked, Problem> {
+    let mut scaled = Scaled::default();
+    system.scale_chances(&mut scaled);
     system.check(files).at(name).at("model")?;
     let (mut texts, mut metrics) = (Vec::new(), Vec::new());
     for (index, text) in asked.map_or_else(|| system.default_metrics(), <[String]>::to_vec).iter().enumerate() {
@@ -133,7 +141,8 @@ fn check<S: System + Clone>(
         }
     }
     let model = system.check_stability().at(name).at("model").map(|()| wrap(Query { system: system.clone(), metrics }));
-    Ok(Checked { model, metrics: texts, warnings: system.warnings() })
+    let rescaled = !scaled.0.is_empty();
+    Ok(Checked { model, metrics: texts, warnings: [scaled.0, system.warnings()].concat(), rescaled })
 }
 
 /// The names of the models, each with a commented scenario that runs as it is.

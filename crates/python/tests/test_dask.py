@@ -1,16 +1,19 @@
 """Runs on a real cluster of two worker processes on this machine."""
 
 import contextlib
+import itertools
 import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster
 
 import fluxq
+from fluxq import _cluster, _input, _native
 
 pytestmark = pytest.mark.filterwarnings("ignore::fluxq.ResultWarning")
 
@@ -156,6 +159,29 @@ def test_a_fault_on_the_workers_ends_the_run(fault, kind, queue, client):
 
     with unpacking(client, fail), pytest.raises(kind, match="no room"):
         fluxq.run(queue, client=client, **ENDLESS)
+
+
+@pytest.mark.parametrize("deaths", [2, 10**6])
+def test_a_block_that_dask_gives_up_is_asked_for_again(deaths, queue, client, monkeypatch):
+    attempt, left = _cluster.ClusterRun._attempt, itertools.count(deaths, -1)
+
+    def dying(run, request):
+        if next(left) > 0:
+            raise KilledWorker("block", SimpleNamespace(address="worker"), 3)
+        return attempt(run, request)
+
+    monkeypatch.setattr(_cluster.ClusterRun, "_attempt", dying)
+    if deaths == 2:
+        assert fluxq.run(queue, client=client).render("json") == fluxq.run(queue).render("json")
+    else:
+        with pytest.raises(fluxq.ClusterError, match="workers kept dying"):
+            fluxq.run(queue, client=client)
+
+
+def test_a_worker_with_other_random_streams_is_refused(queue, tmp_path):
+    parcel = _native.Dispatch(_input.read(queue, None, {})).parcel()
+    with pytest.raises(OSError, match="install one version"):
+        _native.Worker(parcel.replace(b"with streams ", b"with streams 9"), str(tmp_path))
 
 
 def test_a_closed_client_is_refused(queue, cluster):

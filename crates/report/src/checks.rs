@@ -2,7 +2,7 @@
 
 use fluxq_study::{Check, Coverage, Surveyed, Verdict};
 
-use crate::grid::aligned;
+use crate::grid::{aligned, printable};
 use crate::numbers::significant;
 
 const VERDICTS: [Verdict; 3] = [Verdict::Agree, Verdict::Disagree, Verdict::Inconclusive];
@@ -26,8 +26,10 @@ pub fn checks_table(checks: &[Check]) -> String {
     let header = ["metric", "fluxq", "method", "reference", "verdict", "source"].map(String::from);
     let [agree, disagree, inconclusive] =
         VERDICTS.map(|verdict| checks.iter().filter(|check| check.verdict == verdict).count());
+    let failed = |name: &str| format!("Failed: nothing in {} could be checked; raise its effort.\n", printable(name));
+    let unchecked: String = fluxq_study::unchecked(checks).into_iter().map(failed).collect();
     format!(
-        "{}\n{} checks: {agree} agree, {disagree} disagree, {inconclusive} inconclusive.\n",
+        "{}\n{} checks: {agree} agree, {disagree} disagree, {inconclusive} inconclusive.\n{unchecked}",
         aligned(&header, &rows),
         checks.len()
     )

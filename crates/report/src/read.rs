@@ -44,7 +44,11 @@ pub fn read(bytes: &[u8]) -> Result<Results, ReadError> {
         None if outline.get("points").is_none() => return Err(ReadError::NotAResult),
         _ => drop(outline),
     }
-    let results: Results = serde_json::from_str(&text).map_err(damaged)?;
+    let mut results: Results = serde_json::from_str(&text).map_err(damaged)?;
+    // The first release had no `unstable`, and marked such a point by its last warning alone.
+    for point in results.points.iter_mut().filter(|point| point.rows.iter().all(|row| row.simulated.is_none())) {
+        point.unstable |= point.warnings.last().is_some_and(|warning| warning.starts_with("unstable: "));
+    }
     // A report would otherwise show a default in place of what was used.
     let run = &results.scenario["run"];
     if !run["seed"].is_u64() || !run["confidence"].is_number() {

@@ -20,6 +20,7 @@ pub(crate) struct View<'a> {
     pub(crate) constants: Vec<Key<'a>>,
     pub(crate) families: Vec<Family<'a>>,
     pub(crate) recorded: Vec<Expected>,
+    simulated: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -64,8 +65,9 @@ impl<'a> View<'a> {
                     .windows(2)
                     .any(|pair| pair[0].parameters.get(key.path) != pair[1].parameters.get(key.path))
             });
+        let simulated = results.points.iter().any(|point| point.events > 0 || point.stopped.is_some());
         let recorded = crate::read::recorded(results).unwrap_or_default();
-        Self { results, style, keys, constants, families: families(results), recorded }
+        Self { results, style, keys, constants, families: families(results), recorded, simulated }
     }
 
     pub(crate) fn is_sweep(&self) -> bool {
@@ -77,7 +79,7 @@ impl<'a> View<'a> {
     }
 
     pub(crate) fn is_simulated(&self) -> bool {
-        self.results.points.iter().any(|point| point.events > 0 || point.stopped.is_some())
+        self.simulated
     }
 
     /// The values recorded in the scenario for one row.
@@ -119,7 +121,7 @@ pub(crate) fn label(keys: &[Key], point: &PointResult) -> String {
 
 /// Why a point has no steady state, if it has none.
 pub(crate) fn instability(point: &PointResult) -> Option<&String> {
-    point.warnings.iter().find(|warning| warning.starts_with("unstable"))
+    point.warnings.last().filter(|_| point.unstable)
 }
 
 fn families(results: &Results) -> Vec<Family<'_>> {

@@ -1,19 +1,35 @@
-//! Weighted histograms for quantiles, on `hdrhistogram`.
+//! Weighted histograms for quantiles.
+//!
+//! Nonnegative doubles are ordered like their bits, so a value's leading bits name its bucket. That covers every double
+//! with no unit to choose, which a histogram of integers cannot: one run may hold times that are 1e12 apart.
 
-/// Buckets are at most 0.1% wide.
-const DIGITS: u8 = 3;
-/// `hdrhistogram` counts whole numbers, so values and weights are measured in this share of a typical one.
-const GRAIN: f64 = 1.0 / (1u64 << 20) as f64;
+/// The bits of a double that its bucket ignores. Ten bits of the mantissa are left, so a bucket is at most 0.1% wide.
+const DROPPED_BITS: u32 = 42;
+const BUCKETS_AN_OCTAVE: usize = 1 << (52 - DROPPED_BITS);
+/// Atoms sit at round numbers, which are edges. A value short of one by a relative 2e-10 or less counts as on it.
+const NUDGE: u64 = 1 << 20;
+/// The bucket of the largest doubles, whose upper edge is still finite.
+const LAST_KEY: usize = (f64::MAX.to_bits() >> DROPPED_BITS) as usize - 1;
+/// A weight that is not a count keeps six digits, so that it is short to store.
+const DROPPED_WEIGHT_BITS: u32 = 32;
 
 /// Records nonnegative values with weights. O(1) a record; memory follows the range of the values, not their number.
 #[derive(Debug, Clone)]
 pub struct Recorder {
-    counts: hdrhistogram::Histogram<u64>,
+    grid: Grid,
+    /// The weights of the buckets from `first_key` on.
+    weights: Vec<f64>,
+    first_key: usize,
     /// Exact zeros are an atom of most queues, and are kept apart from values that are merely small.
-    zeros: u64,
-    per_value: f64,
-    per_weight: f64,
-    whole: bool,
+    zeros: f64,
+}
+
+/// How keys become the ends of buckets.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Grid {
+    Real,
+    /// A bucket ends at its last whole number, so values below 2048 are exact.
+    Whole,
 }
 
 /// The weight of the values from `low` to `high`, both included.
@@ -28,48 +44,76 @@ pub struct Bucket {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Histogram(pub Vec<Bucket>);
 
+impl Grid {
+    /// The key of the bucket that holds `value`. Key 0 holds 0 alone.
+    #[inline(always)]
+    pub fn key(value: f64) -> usize {
+        (value.to_bits().wrapping_add(NUDGE) >> DROPPED_BITS) as usize
+    }
+
+    /// `None` if there is no such key.
+    pub fn bucket(self, key: usize, weight: f64) -> Option<Bucket> {
+        let edge = |key: usize| f64::from_bits((key as u64) << DROPPED_BITS);
+        (key <= LAST_KEY).then(|| {
+            let high = match self {
+                _ if key == 0 => 0.0,
+                Self::Real => edge(key + 1),
+                Self::Whole => edge(key + 1).ceil() - 1.0,
+            };
+            Bucket { low: edge(key), high, weight }
+        })
+    }
+}
+
 impl Recorder {
-    /// For real values. They keep three digits from 0.002 to 1e12 times `typical_value`.
-    pub fn real(typical_value: f64, typical_weight: f64) -> Self {
-        let counts = hdrhistogram::Histogram::new(DIGITS).expect("three digits are supported");
-        let (per_value, per_weight) = (1.0 / (typical_value * GRAIN), 1.0 / (typical_weight * GRAIN));
-        Self { counts, zeros: 0, per_value, per_weight, whole: false }
+    pub fn real() -> Self {
+        Self { grid: Grid::Real, weights: Vec::new(), first_key: 1, zeros: 0.0 }
     }
 
-    /// For whole values with whole weights. Values below 2048 are exact.
+    /// For whole values.
     pub fn whole() -> Self {
-        Self { per_value: 1.0, per_weight: 1.0, whole: true, ..Self::real(1.0, 1.0) }
+        Self { grid: Grid::Whole, ..Self::real() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn record(&mut self, value: f64, weight: f64) {
-        let count = (weight * self.per_weight + 0.5) as u64;
-        if value <= 0.0 {
-            self.zeros = self.zeros.saturating_add(count);
-        } else if count > 0 {
-            let units = ((value * self.per_value) as u64).min(1 << 61);
-            self.counts.record_n(units, count).expect("the histogram grows to hold any value below 2^62");
+        match self.weights.get_mut(Grid::key(value).wrapping_sub(self.first_key)) {
+            Some(sum) => *sum += weight,
+            None if value <= 0.0 => self.zeros += weight,
+            None => self.record_outside(value, weight),
         }
+    }
+
+    /// Widens the range to the value's octave.
+    #[cold]
+    fn record_outside(&mut self, value: f64, weight: f64) {
+        let key = Grid::key(value).clamp(1, LAST_KEY);
+        let octave = key - key % BUCKETS_AN_OCTAVE;
+        let (start, end) = (octave.max(1), (octave + BUCKETS_AN_OCTAVE).min(LAST_KEY + 1));
+        if self.weights.is_empty() {
+            self.first_key = start;
+        } else if start < self.first_key {
+            self.weights.splice(..0, std::iter::repeat_n(0.0, self.first_key - start));
+            self.first_key = start;
+        }
+        self.weights.resize(self.weights.len().max(end - self.first_key), 0.0);
+        self.weights[key - self.first_key] += weight;
     }
 
     /// What has been recorded since the last call.
     pub fn take(&mut self) -> Histogram {
-        let zeros =
-            (self.zeros > 0).then(|| Bucket { low: 0.0, high: 0.0, weight: self.zeros as f64 / self.per_weight });
-        let rest = self.counts.iter_recorded().map(|step| Bucket {
-            low: self.counts.lowest_equivalent(step.value_iterated_to()) as f64 / self.per_value,
-            high: (step.value_iterated_to() + u64::from(!self.whole)) as f64 / self.per_value,
-            weight: step.count_at_value() as f64 / self.per_weight,
-        });
-        let histogram = Histogram(zeros.into_iter().chain(rest).collect());
-        self.counts.reset();
-        self.zeros = 0;
-        histogram
+        let shortened = |weight: f64| match weight.to_bits() + (1 << (DROPPED_WEIGHT_BITS - 1)) {
+            _ if weight == weight as u64 as f64 => weight,
+            bits => f64::from_bits(bits >> DROPPED_WEIGHT_BITS << DROPPED_WEIGHT_BITS),
+        };
+        let occupied = (self.first_key..).zip(&mut self.weights).filter(|(_, weight)| **weight > 0.0);
+        let rest = occupied.map(|(key, weight)| (key, shortened(std::mem::take(weight))));
+        let zeros = Some((0, std::mem::take(&mut self.zeros))).filter(|(_, weight)| *weight > 0.0);
+        Histogram(zeros.into_iter().chain(rest).filter_map(|(key, weight)| self.grid.bucket(key, weight)).collect())
     }
 }
 
 impl Histogram {
-    /// Adds a histogram from a recorder with the same units.
     pub(crate) fn merge(&mut self, other: &Self) {
         self.0.extend(&other.0);
         // The sort is stable, and merges two sorted runs in linear time.
@@ -87,26 +131,32 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_bucket_holds_its_value_and_is_narrow() {
-        for value in [0.01, 1.0, 7.3, 1e9] {
-            let mut recorder = Recorder::real(1.0, 1.0);
-            recorder.record(value, 0.25);
-            let [bucket] = recorder.take().0[..] else { panic!("one value fills one bucket") };
-            assert!(bucket.low <= value && value <= bucket.high && bucket.high - bucket.low <= 1e-3 * value);
-            assert_eq!(bucket.weight, 0.25);
-            assert_eq!(recorder.take(), Histogram::default());
+    fn a_bucket_holds_its_value_and_is_narrow_at_any_scale() {
+        let (values, mut recorder) = ([7.3, 1e-200, 1e250, 0.01, 1.0, 1e-12, 1e12], Recorder::real());
+        values.iter().for_each(|&value| recorder.record(value, value.sqrt()));
+        let histogram = recorder.take();
+        assert_eq!(histogram.0.len(), values.len());
+        for value in values {
+            let bucket = histogram.0.iter().find(|bucket| (bucket.low..bucket.high).contains(&value)).unwrap();
+            assert!(bucket.high - bucket.low <= 1e-3 * value && (bucket.weight / value.sqrt() - 1.0).abs() < 1e-6);
         }
+        assert_eq!(recorder.take(), Histogram::default());
+    }
+
+    #[test]
+    fn rounding_does_not_split_an_atom() {
+        let mut recorder = Recorder::real();
+        [2.0 - 1e-13, 2.0, 2.0 + 1e-13].into_iter().for_each(|value| recorder.record(value, 1.0));
+        assert!(matches!(recorder.take().0[..], [Bucket { low: 2.0, weight: 3.0, .. }]));
     }
 
     #[test]
     fn whole_values_and_zeros_are_exact() {
         let mut recorder = Recorder::whole();
-        [0.0, 3.0, 3.0].into_iter().for_each(|value| recorder.record(value, 2.0));
+        [0.0, 3.0, 3.0, 2047.0, 2049.0].into_iter().for_each(|value| recorder.record(value, 2.0));
         let mut histogram = recorder.take();
         histogram.merge(&histogram.clone());
-        assert_eq!(
-            histogram.0,
-            [Bucket { low: 0.0, high: 0.0, weight: 4.0 }, Bucket { low: 3.0, high: 3.0, weight: 8.0 }]
-        );
+        let expected = [(0.0, 0.0, 4.0), (3.0, 3.0, 8.0), (2047.0, 2047.0, 4.0), (2048.0, 2049.0, 4.0)];
+        assert_eq!(histogram.0, expected.map(|(low, high, weight)| Bucket { low, high, weight }));
     }
 }

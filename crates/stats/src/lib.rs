@@ -22,7 +22,7 @@ mod ratio;
 mod sample;
 mod warmup;
 
-pub use histogram::{Bucket, Histogram, Recorder};
+pub use histogram::{Bucket, Grid, Histogram, Recorder};
 pub use ratio::{Tally, normal_quantile};
 pub use sample::{Estimate, Evidence, Measure, Observation, Sample};
 pub use warmup::{Settling, settling};

@@ -54,12 +54,18 @@ pub(crate) fn estimate(tallies: &[Tally], measure: Measure, alpha: f64, chances:
     let mean = total.numerator / total.denominator;
     let (scale, chances) = match measure {
         Measure::Amount { scale } => return Some(non_negative(tallies, total, scale, alpha, chances)),
+        // Whatever the scale, a count of 0 in a time T allows a rate of about 3.7 / T.
+        Measure::Frequency { scale } => {
+            return Some(non_negative(tallies, total, scale.max(chances / total.denominator), alpha, chances));
+        }
         Measure::Fraction => (1.0, chances.min(total.denominator)),
         _ => (1.0, chances),
     };
-    if mean <= 0.5 {
+    // A weighted numerator may pass its denominator, and then there is no complement to count.
+    let weighted = || tallies.iter().any(|tally| tally.numerator > tally.denominator * (1.0 + ROUNDING));
+    if mean <= 0.5 || weighted() {
         let found = non_negative(tallies, total, scale, alpha, chances);
-        return Some(Estimate { high: found.high.min(1.0), ..found });
+        return Some(Estimate { mean: mean.min(1.0), low: found.low.min(1.0), high: found.high.min(1.0), ..found });
     }
     // Near 1 the rare event is the complement.
     let flip = |tally: &Tally| {

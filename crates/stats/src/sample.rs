@@ -20,6 +20,8 @@ pub enum Measure {
     /// Any other nonnegative ratio. `scale` is a generous size for it while it is not 0, and sets the upper bound
     /// when it is never seen.
     Amount { scale: f64 },
+    /// A count in unit time. `scale` is as for an amount.
+    Frequency { scale: f64 },
     /// The quantile of this order.
     Quantile(f64),
 }
@@ -63,6 +65,13 @@ pub struct Estimate {
 }
 
 impl Estimate {
+    /// With room for errors of these sizes that are independent of the sampling error.
+    pub fn widened(self, below: f64, above: f64) -> Self {
+        let low = if below > 0.0 { self.mean - below.hypot(self.mean - self.low) } else { self.low };
+        let high = if above > 0.0 { self.mean + above.hypot(self.high - self.mean) } else { self.high };
+        Self { low, high, ..self }
+    }
+
     /// The half-width over the mean: 0 for a single point, and infinite for an event that was never seen.
     pub fn relative_half_width(&self) -> f64 {
         if self.high == self.low { 0.0 } else { (self.high - self.low) / (2.0 * self.mean.abs()) }
@@ -107,9 +116,14 @@ impl Sample {
     pub fn estimate(&self, alpha: f64, chances: f64) -> Option<Estimate> {
         match self.measure {
             Measure::None => None,
-            Measure::Quantile(order) => quantile::estimate(&self.histograms, order, alpha, chances),
+            Measure::Quantile(order) => self.quantile(order, alpha, chances),
             measure => ratio::estimate(&self.tallies, measure, alpha, chances),
         }
+    }
+
+    /// The quantile of another order than the measure's own. `None` if no histogram holds anything.
+    pub fn quantile(&self, order: f64, alpha: f64, chances: f64) -> Option<Estimate> {
+        quantile::estimate(&self.histograms, order, alpha, chances)
     }
 
     /// This ratio minus `other`'s, where replication r of both used the same random numbers. Shared noise cancels in

@@ -1,12 +1,22 @@
 //! Reasons to doubt a simulation, each with the setting that removes it.
 
 use fluxq_engine::{DrawnLaw, Horizon};
-use fluxq_model::{Distribution, Method, shown};
+use fluxq_model::{Method, shown};
 use fluxq_stats::{Estimate, Evidence, Measure};
+use indexmap::IndexMap;
 
+use crate::pilot::Regime;
 use crate::result::Stop;
 use crate::series::Series;
 use crate::simulation::Simulation;
+use crate::unseen::{Allowance, Culprit};
+
+/// A cause is named if allowing for it widens an interval by this factor.
+const NOTABLE_WIDENING: f64 = 1.2;
+/// The last replications of a run take what they take, so it may end this far past its budget.
+const BUDGET_SLACK: f64 = 1.1;
+/// A warning lists this many metrics.
+const LISTED_METRICS: usize = 6;
 
 #[derive(Debug)]
 pub(crate) struct Cautions {
@@ -22,7 +32,7 @@ pub(crate) fn examine(simulation: &Simulation, estimates: &[Option<Estimate>], n
         cautions.check_window(simulation);
     }
     if simulation.plain.replications > 0 && simulation.plain.profile().random {
-        cautions.check_second_moments(simulation, estimates, names);
+        cautions.check_unseen(simulation, estimates, names);
         let finest = estimates.iter().flatten().map(Estimate::relative_half_width).fold(1.0, f64::min);
         simulation.plain.profile().laws.iter().for_each(|law| cautions.check_tail(law, &simulation.plain, finest));
     }
@@ -40,7 +50,13 @@ impl Cautions {
         if !random && settings.replications.is_some_and(|asked| asked > 1) {
             self.warnings.push("nothing is random, so one replication was run: the others would be the same".into());
         }
-        let about = |span: f64| shown(format!("{span:.1e}").parse().unwrap_or(span));
+        if !settings.is_fixed() && simulation.events() as f64 > BUDGET_SLACK * settings.max_events() as f64 {
+            self.warnings.push(format!(
+                "the run took {} events, more than max_events, since it needs that many for the `replications`, \
+                 `length`, `warmup` or arrivals given: lower them, or raise --max-events",
+                about(simulation.events() as f64)
+            ));
+        }
         // Where the user has chosen the window, the verdict stays a plain test of it.
         for (metric, unreliable) in self.unreliable.iter_mut().enumerate() {
             let (series, _) = simulation.source(metric);
@@ -89,57 +105,78 @@ impl Cautions {
     /// With an infinite variance, what one replication misses is a bias that more replications do not remove.
     fn check_tail(&mut self, drawn: &DrawnLaw, series: &Series, finest_precision: f64) {
         let DrawnLaw { key, law, rate } = drawn;
-        if series.profile().horizon != Horizon::SteadyState {
+        if series.profile().horizon != Horizon::SteadyState || law.second_moment().is_finite() {
             return;
         }
-        let wild = law.second_moment().is_infinite();
-        let draws =
-            rate * (series.window.warmup + series.window.length) * if wild { 1.0 } else { series.replications as f64 };
-        let unseen = law.unseen_share_of_mean(draws);
+        let unseen = law.unseen_share_of_mean(rate * (series.window.warmup + series.window.length));
         // A wide interval excuses only so much: the unseen tail is often what made it wide.
         if unseen <= (finest_precision / 2.0).clamp(1e-3, 0.05) {
             return;
         }
         self.unreliable.fill(true);
-        let fault = if wild { "an infinite variance" } else { "a very long tail" };
-        let remedy = match law {
-            Distribution::Pareto { fold_above: Some(_), .. } => "lower `fold_above`, or raise --length",
-            Distribution::Pareto { maximum: Some(_), .. } => "lower `maximum`, or raise --length",
-            Distribution::Pareto { .. } => "set `fold_above`, which keeps the mean, and compare two values of it",
-            _ => "raise --length or --max-events",
-        };
         self.warnings.push(format!(
-            "`{key}` has {fault}, and the run has not seen its mean: about {:.1}% of it comes from values too rare \
-             to have been drawn, so the intervals may miss the truth: {remedy}",
+            "`{key}` has an infinite variance, and the run has not seen its mean: about {:.1}% of it comes from values \
+             too rare to have been drawn, so the intervals may miss the truth: set `fold_above`, which keeps the mean, \
+             and compare two values of it",
             100.0 * unseen
         ));
     }
 
-    /// The same for the means that grow with the square of a size, whose tail is longer still.
-    fn check_second_moments(&mut self, simulation: &Simulation, estimates: &[Option<Estimate>], names: &[String]) {
-        let Series { window, replications, .. } = &simulation.plain;
-        let profile = simulation.plain.profile();
-        for DrawnLaw { key, law, rate } in profile.laws.iter().filter(|drawn| drawn.key.contains("size")) {
-            let &Distribution::Pareto { shape, minimum, maximum, fold_above } = law else { continue };
-            // The values beyond the largest of n draws hold n^(2 / shape - 1) of E[X^2].
-            let draws = (rate * window.length * *replications as f64).max(1.0);
-            let all_seen = maximum.or(fold_above).is_some_and(|top| minimum * draws.powf(1.0 / shape) >= top);
-            let unseen = if all_seen { 0.0 } else { draws.powf(2.0 / shape - 1.0).min(1.0) };
-            let biased = |metric: &&usize| {
-                estimates[**metric].is_some_and(|found| unseen > found.relative_half_width().min(1.0) / 4.0)
+    /// Names what has widened an interval that is short of the wanted precision.
+    fn check_unseen(&mut self, simulation: &Simulation, estimates: &[Option<Estimate>], names: &[String]) {
+        let (alpha, settings) = (simulation.alpha(), simulation.settings);
+        let more = if settings.is_fixed() { "raise --length" } else { "raise --max-events" };
+        let mut concerned: IndexMap<String, Vec<&str>> = IndexMap::new();
+        for metric in simulation.imprecise() {
+            let (series, position) = simulation.source(metric);
+            let Some((wide, seen)) = estimates[metric].zip(series.observed(position, alpha)) else { continue };
+            let widened = wide.high - wide.low > NOTABLE_WIDENING * (seen.high - seen.low);
+            let Allowance { below, above, culprit } = series.allowance(position, seen.mean, alpha);
+            // A few occurrences make the interval wide by themselves, and their cause is no less worth naming.
+            let is_quantile = matches!(series.samples[position].measure(), Measure::Quantile(_));
+            let large = !is_quantile && below.max(above) > settings.precision() * seen.mean;
+            let notable = |culprit: &Culprit| {
+                widened || (large && matches!(*culprit, Culprit::Cause(index) if series.watchlist.cause(index).sudden))
             };
-            for &metric in profile.second_order.iter().filter(biased) {
-                self.unreliable[metric] = true;
-                let fault = if law.second_moment().is_infinite() {
-                    "which is infinite, and so is this mean"
-                } else {
-                    "which the run has not seen"
-                };
-                self.warnings.push(format!(
-                    "{}: it grows with the second moment of `{key}`, {fault}: set or lower `fold_above`, or ask for a quantile",
-                    names[metric]
-                ));
-            }
+            let text = match culprit.filter(notable) {
+                Some(Culprit::Cause(index)) if above.is_infinite() => {
+                    let name = &series.watchlist.cause(index).name;
+                    format!(
+                        "it grows with the second moment of {name}, which is infinite: set `fold_above`, or ask for a quantile"
+                    )
+                }
+                Some(Culprit::Cause(index)) => {
+                    let cause = series.watchlist.cause(index);
+                    let remedy = cause.remedy.map_or(more.to_owned(), |remedy| format!("{remedy}, or {more}"));
+                    format!(
+                        "the run is too short to have seen enough of {}, and the interval allows for that: {remedy}",
+                        cause.name
+                    )
+                }
+                Some(Culprit::Regime) => {
+                    let Some(Regime { backlog, stay, left: true }) = simulation.plain.timing.regime else { continue };
+                    format!(
+                        "there are two regimes: a congested start lingers at a backlog of about {} for a time of {}, \
+                         and the interval allows for the run having missed that regime: {more}",
+                        about(backlog),
+                        about(stay)
+                    )
+                }
+                None => continue,
+            };
+            // An allowance is a rough figure, so an interval that is largely made of one settles nothing.
+            self.unreliable[metric] |= widened;
+            concerned.entry(text).or_default().push(&names[metric]);
+        }
+        self.warnings.extend(concerned.iter().map(|(text, metrics)| naming(metrics, text)));
+        if let Some(Regime { backlog, left: false, .. }) = simulation.plain.timing.regime {
+            self.unreliable.fill(true);
+            self.warnings.push(format!(
+                "there are two regimes: pilot runs from a congested start stayed at a backlog of about {}, and never met \
+                 those from an empty one. The estimates are of the regime that an empty start leads to, and the steady \
+                 state may be the other: {more}, or remove what sustains the congestion",
+                about(backlog)
+            ));
         }
     }
 
@@ -154,15 +191,7 @@ impl Cautions {
         let mut warn = |holds: &dyn Fn(usize) -> bool, text: String| {
             let concerned: Vec<&str> =
                 (0..names.len()).filter(|&metric| holds(metric)).map(|metric| names[metric].as_str()).collect();
-            if !concerned.is_empty() {
-                let rest =
-                    concerned.len().checked_sub(6).filter(|rest| *rest > 0).map(|rest| format!(" and {rest} more"));
-                self.warnings.push(format!(
-                    "{}{}: {text}",
-                    concerned[..concerned.len().min(6)].join(", "),
-                    rest.unwrap_or_default()
-                ));
-            }
+            self.warnings.extend((!concerned.is_empty()).then(|| naming(&concerned, &text)));
         };
         let measured = |metric: usize| simulation.plain.samples[metric].measure() != Measure::None;
         warn(
@@ -195,4 +224,16 @@ impl Cautions {
             );
         }
     }
+}
+
+/// Two digits.
+fn about(amount: f64) -> String {
+    shown(format!("{amount:.1e}").parse().unwrap_or(amount))
+}
+
+/// A warning behind the metrics that it concerns.
+fn naming(metrics: &[&str], text: &str) -> String {
+    let (listed, rest) = metrics.split_at(metrics.len().min(LISTED_METRICS));
+    let rest = if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };
+    format!("{}{rest}: {text}", listed.join(", "))
 }

@@ -3,13 +3,13 @@
 //! A replication depends only on the scenario and on its [`Block`]. So it may just as well be read from a checkpoint or
 //! a shard, or be computed on another machine, and the result has the same bytes.
 
-use fluxq_engine::{Halt, Outcome, Simulator, Streams, Window, rare_simulator, simulator};
-use fluxq_model::{Model, Scenario};
+use fluxq_engine::{Halt, Meter, Outcome, Paths, Simulator, Streams, Tuning, Window, rare_simulator, simulator};
+use fluxq_model::{Model, RunSettings, Scenario};
 use serde::{Deserialize, Serialize};
 
 use crate::ledger::{Record, decode, encode};
 use crate::monitor::Monitor;
-use crate::pilot::{Timing, pilot};
+use crate::pilot::{PilotBudget, Timing, pilot};
 use crate::result::extended;
 
 /// One series of replications in a run.
@@ -32,6 +32,24 @@ pub struct Block {
     #[serde(with = "extended")]
     pub(crate) length: f64,
     pub(crate) replications: Vec<u64>,
+    /// These are not stored with an outcome: it is valid however it was computed.
+    #[serde(skip)]
+    pub(crate) terms: Terms,
+}
+
+/// How replications are computed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Terms {
+    /// Whether fast paths are ruled out, so that all points draw the same random numbers.
+    pub(crate) general: bool,
+    /// The events at which one replication is given up.
+    pub(crate) most_events: u64,
+}
+
+impl Terms {
+    pub(crate) fn simulator(self, model: &Model) -> Result<Box<dyn Simulator + '_>, Halt> {
+        simulator(model, if self.general { Paths::General } else { Paths::Fastest })
+    }
 }
 
 /// Computes the replications with these numbers on the present thread.
@@ -45,6 +63,16 @@ pub trait Executor: Sync {
     /// What the pilot of a series found.
     fn timing(&self, _series: SeriesId, here: &dyn Fn() -> Result<Timing, Halt>) -> Result<Timing, Halt> {
         here()
+    }
+
+    /// The window of the replications that it holds of a series. They stay usable if a later release plans otherwise.
+    fn window(&self, _series: SeriesId) -> Option<Window> {
+        None
+    }
+
+    /// Whether it can supply this series at all.
+    fn offers(&self, _series: SeriesId) -> bool {
+        true
     }
 
     /// The events that make a block worth handing out.
@@ -72,9 +100,10 @@ pub struct Remote<F> {
 
 impl<F: Fn(&str) -> Result<String, Halt> + Sync> Executor for Remote<F> {
     fn replicate(&self, block: &Block, _: &Compute) -> Result<Vec<Option<Outcome>>, Halt> {
-        match decode(&(self.ask)(&serde_json::to_string(block).expect("a block's keys are text"))?) {
+        match decode(&(self.ask)(&serde_json::to_string(&(block, block.terms)).expect("a block's keys are text"))?) {
             Some(Record::Replications { block: answered, outcomes })
-                if answered == *block && outcomes.len() == block.replications.len() =>
+                if (Block { terms: block.terms, ..answered.clone() }) == *block
+                    && outcomes.len() == block.replications.len() =>
             {
                 Ok(outcomes.into_iter().map(|outcome| Some(outcome.into())).collect())
             }
@@ -93,7 +122,8 @@ impl<F: Fn(&str) -> Result<String, Halt> + Sync> Executor for Remote<F> {
 pub fn serve(scenario: &Scenario, request: &str, monitor: &dyn Monitor) -> Result<String, Halt> {
     let foreign =
         || Halt::Refused("the task is not one of this scenario; install one version of fluxq everywhere".into());
-    let block: Block = serde_json::from_str(request).map_err(|_| foreign())?;
+    let (block, terms): (Block, Terms) = serde_json::from_str(request).map_err(|_| foreign())?;
+    let (block, interrupted) = (Block { terms, ..block }, || monitor.interrupted());
     let point = scenario
         .points
         .get(block.series.point)
@@ -102,16 +132,28 @@ pub fn serve(scenario: &Scenario, request: &str, monitor: &dyn Monitor) -> Resul
     let (root, alone) =
         (Streams::from_seed(scenario.run.seed), block.series.rare.map(|metric| model.select(&[metric])));
     let simulator = match &alone {
-        Some(alone) => estimator(alone, &root, scenario.run.max_events()).ok_or_else(foreign)?,
-        None => simulator(model)?,
+        Some(alone) => estimator(alone, &root, &scenario.run, &Meter::new(u64::MAX, &interrupted))
+            .ok_or_else(|| if interrupted() { Halt::Interrupted } else { foreign() })?,
+        None => terms.simulator(model)?,
     };
     let outcomes = block.compute(&*simulator, &root, &block.replications, monitor)?;
     Ok(encode(&Record::replications(block, &outcomes)))
 }
 
+/// The events that the tuning of one estimator plans by.
+pub(crate) fn tuning_budget(settings: &RunSettings) -> u64 {
+    settings.max_events() / 4
+}
+
 /// The rare-event estimator of a model with one metric.
-pub(crate) fn estimator<'a>(alone: &'a Model, root: &Streams, max_events: u64) -> Option<Box<dyn Simulator + 'a>> {
-    rare_simulator(alone, &fluxq_analytic::guide(alone), &root.named("rare").named("tuning"), max_events / 8)
+pub(crate) fn estimator<'a>(
+    alone: &'a Model,
+    root: &Streams,
+    settings: &RunSettings,
+    meter: &Meter,
+) -> Option<Box<dyn Simulator + 'a>> {
+    let tuning = Tuning { streams: &root.named("rare").named("tuning"), budget: tuning_budget(settings), meter };
+    rare_simulator(alone, &fluxq_analytic::guide(alone), tuning)
 }
 
 impl SeriesId {
@@ -131,8 +173,8 @@ impl Block {
     ) -> Result<Vec<Outcome>, Halt> {
         let streams = self.series.streams(root, if self.series.trial { "trial" } else { "replications" });
         let block: Vec<Streams> = numbers.iter().map(|&number| streams.numbered(number)).collect();
-        simulator
-            .replicate_until(&block, Window { warmup: self.warmup, length: self.length }, &|| monitor.interrupted())
+        let (window, interrupted) = (Window { warmup: self.warmup, length: self.length }, || monitor.interrupted());
+        simulator.replicate(&block, window, &Meter::new(self.terms.most_events, &interrupted))
     }
 }
 
@@ -140,18 +182,25 @@ impl Block {
 #[derive(Clone)]
 pub(crate) struct Site<'a> {
     pub(crate) point: usize,
+    /// See [`Terms::general`].
+    pub(crate) general: bool,
     pub(crate) root: Streams,
     pub(crate) monitor: &'a dyn Monitor,
     pub(crate) executor: &'a dyn Executor,
 }
 
 impl Site<'_> {
-    pub(crate) fn pilot(&self, simulator: &dyn Simulator, series: SeriesId, budget: u64) -> Result<Timing, Halt> {
+    pub(crate) fn pilot(
+        &self,
+        simulator: &dyn Simulator,
+        series: SeriesId,
+        budget: PilotBudget,
+    ) -> Result<Timing, Halt> {
         self.executor.timing(series, &|| pilot(simulator, &series.streams(&self.root, "pilot"), budget, self.monitor))
     }
 
     /// A simulation that is nobody else's business.
     pub(crate) fn private(root: Streams, monitor: &dyn Monitor) -> Site<'_> {
-        Site { point: 0, root, monitor, executor: &Local }
+        Site { point: 0, general: false, root, monitor, executor: &Local }
     }
 }

@@ -16,17 +16,19 @@ mod pilot;
 mod plan;
 mod result;
 mod rows;
+mod saving;
 mod series;
 mod simulation;
 mod study;
 mod survey;
+mod unseen;
 mod validation;
 mod verdict;
 
 pub use coverage::{Coverage, coverage};
 pub use design::{DesignError, design};
 pub use executor::{Executor, Local, Remote, serve};
-pub use fluxq_engine::{Field, Halt};
+pub use fluxq_engine::{Field, Halt, STREAMS_VERSION};
 pub use ledger::{Checkpoint, LedgerError, Shards, Share, run_shard};
 pub use monitor::{Monitor, Unwatched};
 pub use path::path;
@@ -34,6 +36,7 @@ pub use result::{
     Choice, ConstraintResult, Declined, DesignResult, Difference, FORMAT, Kind, PointResult, Results, Row, RunnerUp,
     Simulated, Stop, Theory, Verdict,
 };
+pub use saving::{Place, replace, temporary_beside};
 pub use study::{run, run_with, solve};
 pub use survey::{Surveyed, survey};
-pub use validation::{Check, validate};
+pub use validation::{Check, unchecked, validate};

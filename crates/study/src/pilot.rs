@@ -1,12 +1,12 @@
 //! Pilot runs, which measure a simulator's cost and memory. The estimates never reuse them.
 
-use fluxq_engine::{Halt, Horizon, Profile, Replication, Simulator, Streams};
-use fluxq_model::Distribution;
+use fluxq_engine::{Halt, Horizon, Meter, Profile, Replication, Simulator, Streams};
 use fluxq_stats::settling;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::monitor::Monitor;
+use crate::unseen::settling_time;
 
 const RUNS: u64 = 4;
 /// Each run keeps this many equally spaced snapshots, and doubles their spacing when it needs to go on.
@@ -18,9 +18,14 @@ const SLOWEST_TIMES: f64 = 20.0;
 /// And has this many events, unless it is still without them after `MOST_DOUBLINGS`.
 const LEAST_EVENTS: u64 = 4096;
 const MOST_DOUBLINGS: u32 = 16;
-/// And the runs together have entered or left a lasting regime this often.
-const LEAST_CHANGES: usize = 20;
-/// A process with less than this share of the events that its parameters suggest has come to rest.
+/// A congested run that sets no new low for this many correlation times is not just draining. The chance of so long a
+/// pause falls by a factor e or more with each.
+const LINGERING_TIMES: f64 = 12.0;
+/// A congested start takes this share of the pilot's budget to work off, at most.
+const CONGESTION_SHARE: f64 = 0.005;
+/// Rare causes lengthen a warm-up to this share of the whole run at most. Intervals allow for what is then left.
+const WARMUP_SHARE: f64 = 1e-3;
+/// A process that has come to rest is planned for as if it had this share of the events that its parameters suggest.
 const RESTING: f64 = 1e-3;
 const GOLDEN: f64 = 0.618_033_988_749_894_9;
 
@@ -36,35 +41,54 @@ pub struct Timing {
     /// False if the budget ended first. The times above are then too short.
     pub(crate) settled: bool,
     pub(crate) events: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) regime: Option<Regime>,
 }
 
-/// Pilots a simulator with about `budget` events at most.
+/// A state in which runs from a congested start lingered, above those from an empty one.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Regime {
+    pub(crate) backlog: f64,
+    pub(crate) stay: f64,
+    /// Whether they all came down to the others in the end.
+    pub(crate) left: bool,
+}
+
+/// What a pilot may spend.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct PilotBudget {
+    /// It takes no further step that would pass this many events, and stops within a step at `limit`.
+    pub(crate) events: u64,
+    pub(crate) limit: u64,
+    /// The most events of the run that it prepares.
+    pub(crate) run_events: f64,
+}
+
 pub(crate) fn pilot(
     simulator: &dyn Simulator,
     streams: &Streams,
-    budget: u64,
+    budget: PilotBudget,
     monitor: &dyn Monitor,
 ) -> Result<Timing, Halt> {
-    let profile = simulator.profile();
-    let memoryless = |event_rate, events| Timing { warmup: 0.0, correlation: 1.0, event_rate, settled: true, events };
+    let (profile, interrupted) = (simulator.profile(), || monitor.interrupted());
+    let memoryless =
+        |event_rate, events| Timing { warmup: 0.0, correlation: 1.0, event_rate, settled: true, events, regime: None };
     match profile.horizon {
         Horizon::SteadyState => settle(simulator, streams, budget, monitor),
         Horizon::Finite if !profile.random => Ok(memoryless(1.0, 0)),
         Horizon::Finite => {
-            let mut run = simulator.start(streams);
-            run.advance(f64::INFINITY)?;
-            let events = run.take().events;
-            Ok(memoryless(events.max(1) as f64, events))
+            let meter = Meter::new(u64::MAX, &interrupted).fresh(profile.event_weight);
+            simulator.start(streams).advance(f64::INFINITY, &meter)?;
+            Ok(memoryless(meter.spent().max(1) as f64, meter.spent()))
         }
         Horizon::Independent => {
-            let sample = profile.slowest_time.ceil().max(1.0);
-            let (mut run, mut span, mut events) = (simulator.start(streams), 0.0f64, 0);
-            while events < LEAST_EVENTS.min(budget).max(1) && span < 1e9 * sample {
-                run.advance(span.max(sample))?;
+            let (sample, meter) = (profile.slowest_time.ceil().max(1.0), Meter::new(budget.limit, &interrupted));
+            let (mut run, mut span) = (simulator.start(streams), 0.0f64);
+            while meter.spent() < LEAST_EVENTS.min(budget.events / 2).max(1) && span < 1e9 * sample {
+                run.advance(span.max(sample), &meter)?;
                 span += span.max(sample);
-                events += run.take().events;
             }
-            Ok(Timing { correlation: sample, ..memoryless(events.max(1) as f64 / span, events) })
+            Ok(Timing { correlation: sample, ..memoryless(meter.spent().max(1) as f64 / span, meter.spent()) })
         }
     }
 }
@@ -74,90 +98,154 @@ struct Watched<'a> {
     snapshots: Vec<Vec<f64>>,
     /// How far the last snapshot was past its place on the grid.
     offset: f64,
+    time: f64,
+    events: u64,
+    /// Each new low of the backlog, with its time.
+    lows: Vec<(f64, f64)>,
 }
 
-impl Watched<'_> {
-    /// Thins the snapshots to every second one, goes on until they are complete again, and returns the new events.
-    fn extend(&mut self, spacing: f64, slotted: bool, monitor: &dyn Monitor) -> Result<u64, Halt> {
+impl<'a> Watched<'a> {
+    fn new(run: Box<dyn Replication + 'a>) -> Self {
+        let lows = vec![(0.0, run.probes()[0])];
+        Self { run, snapshots: Vec::new(), offset: 0.0, time: 0.0, events: 0, lows }
+    }
+
+    /// Thins the snapshots to every second one, and goes on until they are complete again.
+    fn extend(&mut self, spacing: f64, slotted: bool, meter: &Meter) -> Result<(), Halt> {
         self.snapshots = self.snapshots.drain(..).skip(1).step_by(2).collect();
         while self.snapshots.len() < SNAPSHOTS {
-            if monitor.interrupted() {
-                return Err(Halt::Interrupted);
-            }
             // On an even grid a run with a clock of its own, such as a token period, would always be seen at one phase of
             // it, and runs at different phases would never seem to mix.
             let offset = (self.snapshots.len() as f64 * GOLDEN).fract() * spacing;
             let offset = if slotted { offset.floor() } else { offset };
-            self.run.advance(spacing + offset - std::mem::replace(&mut self.offset, offset))?;
-            self.snapshots.push(self.run.probes());
+            let step = spacing + offset - std::mem::replace(&mut self.offset, offset);
+            self.run.advance(step, meter)?;
+            self.time += step;
+            let probes = self.run.probes();
+            self.lows.extend((probes[0] < self.lowest()).then_some((self.time, probes[0])));
+            self.snapshots.push(probes);
         }
-        Ok(self.run.take().events)
+        Ok(())
+    }
+
+    fn lowest(&self) -> f64 {
+        self.lows[self.lows.len() - 1].1
+    }
+
+    /// Over the later half of the run.
+    fn median_backlog(&self) -> f64 {
+        let mut backlogs: Vec<f64> =
+            self.snapshots[self.snapshots.len() / 2..].iter().map(|probes| probes[0]).collect();
+        backlogs.sort_by(f64::total_cmp);
+        backlogs[backlogs.len() / 2]
+    }
+
+    /// Its longest pause on the way down to the `usual` backlog. One that is still going on counts too.
+    fn longest_pause(&self, usual: f64) -> Option<Regime> {
+        let ends = self.lows.iter().skip(1).map(|(time, _)| *time).chain([self.time]);
+        let pauses = self.lows.iter().zip(ends).filter(|((_, low), _)| *low > usual);
+        let ((from, low), to) =
+            pauses.max_by(|((a, _), a_end), ((b, _), b_end)| (a_end - a).total_cmp(&(b_end - b)))?;
+        let left = self.lowest() <= usual;
+        let backlog = if left { *low } else { self.median_backlog() };
+        // The longest pause is about half of a stay.
+        Some(Regime { backlog, stay: 2.0 * (to - from), left })
     }
 }
 
-fn settle(simulator: &dyn Simulator, streams: &Streams, budget: u64, monitor: &dyn Monitor) -> Result<Timing, Halt> {
-    let profile = simulator.profile();
-    let watch = |index| Watched { run: simulator.start(&streams.numbered(index)), snapshots: Vec::new(), offset: 0.0 };
-    let mut runs: Vec<Watched> = (0..RUNS).map(watch).collect();
+/// Doubles runs from an empty start until they have forgotten it, and runs from a congested one until they meet those.
+fn settle(
+    simulator: &dyn Simulator,
+    streams: &Streams,
+    budget: PilotBudget,
+    monitor: &dyn Monitor,
+) -> Result<Timing, Halt> {
+    let (profile, empty_runs) = (simulator.profile(), RUNS as usize);
+    let backlog_events = (CONGESTION_SHARE * budget.events as f64 / profile.event_weight) as u64;
+    let congested = |index| simulator.start_congested(&streams.named("congested").numbered(index), backlog_events);
+    let empty = (0..RUNS).map(|index| Watched::new(simulator.start(&streams.numbered(index))));
+    let congested = (0..RUNS).filter(|_| profile.random).filter_map(congested).map(Watched::new);
+    let mut runs: Vec<Watched> = empty.chain(congested).collect();
     let mut spacing = if profile.slotted { profile.event_rate.recip().ceil() } else { profile.event_rate.recip() };
-    let (mut events, mut doublings) = (0, 0);
-    loop {
-        let new_events: Vec<Result<u64, Halt>> =
-            runs.par_iter_mut().map(|run| run.extend(spacing, profile.slotted, monitor)).collect();
-        let new_events = new_events.into_iter().sum::<Result<u64, Halt>>()?;
-        events += new_events;
-        let span = spacing * SNAPSHOTS as f64;
-        let exhausted = 2 * events > budget || doublings == 200;
+    let (mut events, mut pauses) = (0, Vec::new());
+    for doublings in 0.. {
+        let each = budget.limit.saturating_sub(events) / runs.len() as u64;
+        let extend = |run: &mut Watched| {
+            let interrupted = || monitor.interrupted();
+            let meter = Meter::new(each, &interrupted).fresh(profile.event_weight);
+            let outcome = run.extend(spacing, profile.slotted, &meter);
+            run.events += meter.spent();
+            (meter.spent(), outcome)
+        };
+        let mut cut_short = false;
+        for (spent, outcome) in runs.par_iter_mut().map(extend).collect::<Vec<_>>() {
+            events += spent;
+            match outcome {
+                Err(Halt::OverBudget(_)) => cut_short = true,
+                other => other?,
+            }
+        }
+        let (span, own_events) =
+            (spacing * SNAPSHOTS as f64, runs[..empty_runs].iter().map(|run| run.events).sum::<u64>());
+        let time: f64 = runs[..empty_runs].iter().map(|run| run.time).sum();
+        let event_rate = (own_events as f64 / time).max(RESTING * profile.event_rate);
+        if runs[..empty_runs].iter().any(|run| run.snapshots.len() < SNAPSHOTS) {
+            if runs[..empty_runs].iter().any(|run| run.time == 0.0) {
+                return Err(Halt::OverBudget(each));
+            }
+            let reached = time / RUNS as f64;
+            let (warmup, correlation) = (reached, reached / CORRELATION_TIMES);
+            return Ok(Timing { warmup, correlation, event_rate, settled: false, events, regime: None });
+        }
+        // One empty start may have fallen into the other regime, and must not pass for a meeting.
+        let usual = runs[..empty_runs].iter().map(Watched::median_backlog).fold(f64::INFINITY, f64::min);
+        runs.retain(|run| !run.snapshots.is_empty());
+        let met = runs.extract_if(empty_runs.., |run| run.lowest() <= usual);
+        pauses.extend(met.filter_map(|run| run.longest_pause(usual)));
+        // A process at rest spends no events, so the span that congested runs are waited for counts as well.
+        let waited = if runs.len() > empty_runs { span * profile.event_rate } else { 0.0 };
+        let exhausted = cut_short || 2 * events > budget.events || doublings == 200;
         let long_enough = span >= SLOWEST_TIMES * profile.slowest_time
-            && (events >= RUNS * LEAST_EVENTS || doublings >= MOST_DOUBLINGS);
-        if long_enough || exhausted {
-            let (truncation, correlation) = slowest_probe(&runs);
-            // Runs at rest change no more, and waiting for them would spend no budget while the span grew without bound.
-            let at_rest = (new_events as f64) < RESTING * profile.event_rate * span;
+            && (own_events >= RUNS * LEAST_EVENTS || doublings >= MOST_DOUBLINGS);
+        if exhausted || (long_enough && (waited == 0.0 || waited > budget.events as f64)) {
+            let (truncation, correlation) = slowest_probe(&runs[..empty_runs]);
             let settled = span >= SLOWEST_TIMES * profile.slowest_time
-                && profile.lasting_regime.is_none_or(|probe| at_rest || changes(&runs, probe) >= LEAST_CHANGES)
                 && truncation <= SNAPSHOTS as f64 / 4.0
                 && (correlation * CORRELATION_TIMES <= SNAPSHOTS as f64 || !profile.random);
             if settled || exhausted {
-                // Five correlation times are ten time constants of an exponential decay.
-                let warmup = (1.5 * truncation * spacing)
-                    .max(5.0 * correlation * spacing)
-                    .max(3.0 * profile.slowest_time)
-                    .max(lingering_time(profile));
-                // A process that has come to rest has no rate of its own to plan by.
-                let event_rate = (events as f64 / (RUNS as f64 * span)).max(RESTING * profile.event_rate);
-                return Ok(Timing { warmup, correlation: correlation * spacing, event_rate, settled, events });
+                pauses.extend(runs[empty_runs..].iter().filter_map(|run| run.longest_pause(usual)));
+                let timing = Timing {
+                    warmup: 1.5 * truncation * spacing,
+                    correlation: correlation * spacing,
+                    event_rate,
+                    settled,
+                    events,
+                    regime: None,
+                };
+                let alone = runs[..empty_runs].chunks(1).map(|run| slowest_probe(run).1).fold(f64::INFINITY, f64::min);
+                return Ok(conclude(timing, &pauses, alone * spacing, profile, budget));
             }
         }
         spacing *= 2.0;
-        doublings += 1;
     }
+    unreachable!("the doublings are bounded")
 }
 
-/// How long the rare, large draws of a long-tailed law take to reach their steady number. A pilot may meet none of
-/// them, and a run that starts without them is biased until they have.
-fn lingering_time(profile: &Profile) -> f64 {
-    /// Draws that together hold this share of the mean are left out.
-    const NEGLIGIBLE: f64 = 0.005;
-    /// A large job shares its server, and stays this much longer than it would alone.
-    const SLOWDOWN: f64 = 5.0;
-    let of_law = |law: &Distribution| {
-        let (mean, size_biased_mean) = (law.mean(), law.second_moment() / law.mean());
-        // By Markov's inequality, the value that one draw in n exceeds is at most n x mean x the share beyond it.
-        let shares = (1..60).map(|power| f64::from(power).exp2()).map(|draws| (draws, law.unseen_share_of_mean(draws)));
-        let largest = shares
-            .filter(|(_, share)| *share > NEGLIGIBLE)
-            .map(|(draws, share)| draws * mean * share)
-            .fold(size_biased_mean, f64::max);
-        // The slowest time is at least the mean residual of a draw, half its size-biased mean, in units of time.
-        (size_biased_mean > 4.0 * mean && size_biased_mean.is_finite())
-            .then(|| SLOWDOWN * largest * profile.slowest_time / (size_biased_mean / 2.0))
+/// Adds any second regime, and lengthens the warm-up to everything else that it must outlast. `calmest` is the least
+/// correlation time of an empty run on its own, which stays short when another has changed regimes.
+fn conclude(timing: Timing, pauses: &[Regime], calmest: f64, profile: &Profile, budget: PilotBudget) -> Timing {
+    let lingers = |pause: &&Regime| {
+        let correlation = if pause.left { timing.correlation } else { timing.correlation.min(4.0 * calmest) };
+        pause.stay / 2.0 > LINGERING_TIMES * correlation.max(profile.slowest_time)
     };
-    profile.laws.iter().filter_map(|drawn| of_law(&drawn.law)).fold(0.0, f64::max)
-}
-
-fn changes(runs: &[Watched], probe: usize) -> usize {
-    runs.iter().flat_map(|run| run.snapshots.windows(2)).filter(|pair| pair[0][probe] != pair[1][probe]).count()
+    let worst = |a: &&Regime, b: &&Regime| b.left.cmp(&a.left).then(a.stay.total_cmp(&b.stay));
+    let regime = pauses.iter().filter(lingers).max_by(worst).copied();
+    let span = budget.run_events / timing.event_rate;
+    let rare =
+        settling_time(profile, timing.correlation, span).max(regime.filter(|it| it.left).map_or(0.0, |it| it.stay));
+    // Five correlation times are ten time constants of an exponential decay.
+    let usual = (5.0 * timing.correlation).max(3.0 * profile.slowest_time);
+    Timing { warmup: timing.warmup.max(usual).max(rare.min(WARMUP_SHARE * span)), regime, ..timing }
 }
 
 /// The latest truncation point and the longest correlation time of any probe, in snapshots.

@@ -9,7 +9,9 @@ use crate::pilot::Timing;
 /// A first round this large estimates the variance so well that stopping on it costs almost no coverage.
 const FIRST_ROUND: u64 = 64;
 /// A tight budget gives up replications down to this many before it shortens them further.
-const FEWEST: u64 = 16;
+pub(crate) const FEWEST: u64 = 16;
+/// Only a window that cannot be shortened goes below that.
+pub(crate) const LEAST_FOR_AN_INTERVAL: u64 = 2;
 /// A replication this many correlation times long has a nearly normal mean.
 const CORRELATION_TIMES: f64 = 50.0;
 /// Below this many events, starting a replication costs a noticeable share of running it.
@@ -18,6 +20,8 @@ const LEAST_EVENTS: f64 = 1e4;
 const MOST_REPLICATIONS: f64 = 1e5;
 /// The one replication of a model with nothing random, whose only error is the cut at its ends.
 const DETERMINISTIC_EVENTS: f64 = 1e6;
+/// A run whose span the user has chosen is given up at this many times its expected events.
+pub(crate) const RUNAWAY: f64 = 1000.0;
 
 /// What the user has fixed.
 #[derive(Debug, Clone, Copy, Default)]
@@ -35,12 +39,13 @@ pub(crate) struct Plan {
 
 /// Plans a first round that fits in `budget` events, as far as `given` allows.
 pub(crate) fn plan(profile: &Profile, timing: &Timing, given: Given, budget: u64) -> Plan {
-    let affordable = |events_each: f64| ((budget as f64 / events_each) as u64).clamp(FEWEST, FIRST_ROUND);
-    let count =
-        |events_each: f64| if profile.random { given.replications.unwrap_or(affordable(events_each)) } else { 1 };
+    let count = |events_each: f64, fewest: u64| match profile.random {
+        true => given.replications.unwrap_or(((budget as f64 / events_each) as u64).clamp(fewest, FIRST_ROUND)),
+        false => 1,
+    };
     if profile.horizon == Horizon::Finite {
         let window = Window { warmup: given.warmup.unwrap_or(0.0), length: given.length.unwrap_or(f64::INFINITY) };
-        return Plan { window, replications: count(timing.event_rate) };
+        return Plan { window, replications: count(timing.event_rate, LEAST_FOR_AN_INTERVAL) };
     }
     let mut warmup = given.warmup.unwrap_or(timing.warmup);
     // Independent samples need no length for a warm-up's sake, and later rounds add as many as are wanted.
@@ -58,7 +63,7 @@ pub(crate) fn plan(profile: &Profile, timing: &Timing, given: Given, budget: u64
     let mut length = given.length.unwrap_or(wanted);
     // Shorter replications are better than fewer, until the warm-up would take half of each.
     let shortest = given.length.unwrap_or(warmup.max(timing.correlation));
-    let mut replications = count((warmup + shortest) * timing.event_rate);
+    let mut replications = count((warmup + shortest) * timing.event_rate, FEWEST);
     // Where a first round is costly, half of one may already be precise enough.
     if given.replications.is_none() && replications as f64 * (warmup + length) * timing.event_rate > budget as f64 / 2.0
     {
@@ -67,13 +72,17 @@ pub(crate) fn plan(profile: &Profile, timing: &Timing, given: Given, budget: u64
     if given.length.is_none() {
         let room = 0.9 * budget as f64 / (replications as f64 * timing.event_rate);
         warmup = given.warmup.unwrap_or(warmup.min(room / 2.0));
-        length = length.min((room - warmup).max(room / 2.0)).max(timing.correlation);
+        length = length.min((room - warmup).max(room / 2.0));
+        if profile.horizon == Horizon::Independent {
+            length = length.max(timing.correlation);
+        }
     }
     let window = Window {
         warmup: given.warmup.unwrap_or(rounded(profile, warmup)),
         length: given.length.unwrap_or(rounded(profile, length)),
     };
-    Plan { window, replications }
+    let affordable = count((window.warmup + window.length) * timing.event_rate, LEAST_FOR_AN_INTERVAL);
+    Plan { window, replications: replications.min(affordable) }
 }
 
 /// A span as a person would choose it: whole where it counts things, and otherwise with two digits.

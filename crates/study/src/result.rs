@@ -38,6 +38,9 @@ pub struct PointResult {
     pub length: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub stopped: Option<Stop>,
+    /// The model has no steady state here. The last warning says why.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unstable: bool,
     pub warnings: Vec<String>,
     pub rows: Vec<Row>,
     /// How `fluxq design` chose this point. Its rows are then the independent confirmation.

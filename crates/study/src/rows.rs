@@ -38,7 +38,13 @@ pub(crate) fn solved(general_warnings: &[String], point: &Point, answers: &[Answ
             ));
         }
     }
-    PointResult { parameters: point.parameters.clone(), warnings, rows, ..PointResult::default() }
+    PointResult {
+        parameters: point.parameters.clone(),
+        unstable: point.model.is_err(),
+        warnings,
+        rows,
+        ..PointResult::default()
+    }
 }
 
 /// Adds a finished simulation to a solved point. Each verdict is a test at `level`.

@@ -3,13 +3,14 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use fluxq_analytic::Answer;
-use fluxq_engine::{Halt, Horizon, Window, simulator};
+use fluxq_engine::{Halt, Horizon, Meter, Window};
 use fluxq_model::{Method, Model, RunSettings};
 use fluxq_stats::{Estimate, Evidence, Measure};
 
-use crate::executor::{SeriesId, Site, estimator};
+use crate::executor::{SeriesId, Site, Terms, estimator, tuning_budget};
 use crate::monitor::Monitor;
-use crate::plan::{Given, check_span, plan, rounded};
+use crate::pilot::PilotBudget;
+use crate::plan::{FEWEST, Given, LEAST_FOR_AN_INTERVAL, check_span, plan, rounded};
 use crate::result::Stop;
 use crate::series::Series;
 
@@ -17,6 +18,8 @@ use crate::series::Series;
 const MARGIN: f64 = 1.15;
 /// A round grows the effort by a factor in this range.
 const GROWTH: (f64, f64) = (1.25, 8.0);
+/// Estimators do not count the steps within a draw, so they serve only models whose events weigh less than this.
+const HEAVIEST_EVENT: f64 = 10.0;
 
 /// One point's model, and the same model with each metric alone, which is what rare-event estimators borrow.
 pub(crate) struct Subject<'a> {
@@ -48,7 +51,7 @@ pub(crate) struct Simulation<'a> {
 impl<'a> Simulation<'a> {
     /// Runs the pilot and plans the first round.
     pub(crate) fn prepare(subject: &'a Subject, settings: &'a RunSettings, site: Site<'a>) -> Result<Self, Halt> {
-        let simulator = simulator(subject.model)?;
+        let simulator = Terms { general: site.general, ..Terms::default() }.simulator(subject.model)?;
         let profile = simulator.profile();
         check_span(profile, "length", settings.length)?;
         check_span(profile, "warmup", settings.warmup)?;
@@ -60,9 +63,12 @@ impl<'a> Simulation<'a> {
             _ => settings.max_events() / 4,
         };
         let id = SeriesId { point: site.point, rare: None, trial: false };
-        let timing = site.pilot(&*simulator, id, pilot_budget)?;
+        let run_events =
+            fixed_span.map_or(settings.max_events() as f64, |span| span * profile.event_rate * profile.event_weight);
+        let limit = if fixed_span.is_some() { settings.max_events() } else { settings.max_events() / 3 };
+        let timing = site.pilot(&*simulator, id, PilotBudget { events: pilot_budget, limit, run_events })?;
         let planned = plan(profile, &timing, given, settings.max_events().saturating_sub(timing.events));
-        let plain = Series::new(simulator, site.clone(), id, timing, planned.window);
+        let plain = Series::new(simulator, site.clone(), id, settings, (timing, planned.window), None);
         let expected = if settings.is_fixed() {
             planned.replications as f64 * plain.expected_events()
         } else {
@@ -91,9 +97,21 @@ impl<'a> Simulation<'a> {
         self.keep_if_interrupted(outcome)
     }
 
-    /// Adds plain replications to a finished run, until there are as many as another point has.
+    /// Takes the window that all the points of a comparison share.
+    pub(crate) fn adopt(&mut self, window: Window) {
+        self.plain.window = window;
+        self.first_round = self.first_round.min(self.affordable_replications());
+    }
+
+    /// The plain replications in all that the budget allows.
+    fn affordable_replications(&self) -> u64 {
+        let more = (self.events_left() as f64 / self.plain.expected_events()) as u64;
+        self.settings.replications.unwrap_or(self.plain.replications.saturating_add(more).max(LEAST_FOR_AN_INTERVAL))
+    }
+
+    /// Adds plain replications to a finished run, until there are as many as another point has, as the budget allows.
     pub(crate) fn top_up(&mut self, replications: u64) -> Result<(), Halt> {
-        let outcome = self.extend_plain_to(replications);
+        let outcome = self.extend_plain_to(replications.min(self.affordable_replications()));
         self.keep_if_interrupted(outcome)
     }
 
@@ -120,7 +138,7 @@ impl<'a> Simulation<'a> {
     }
 
     fn extend_plain_to(&mut self, replications: u64) -> Result<(), Halt> {
-        self.plain.extend_to(replications, &|events| self.progress.ran(events))
+        self.plain.extend_to(replications, self.events_left(), &|events| self.progress.ran(events))
     }
 
     /// The series that estimates `metric`, and the metric's position in it.
@@ -168,64 +186,90 @@ impl<'a> Simulation<'a> {
     }
 
     fn events_left(&self) -> u64 {
-        self.settings.max_events().saturating_sub(self.events())
+        if self.settings.is_fixed() { u64::MAX } else { self.settings.max_events().saturating_sub(self.events()) }
     }
 
     /// Gives a metric its own estimator where the settings ask for one, or where plain simulation cannot reach the
     /// precision within the budget and a trial shows that the estimator does better.
     fn choose_rare(&mut self, metrics: &[usize]) -> Result<(), Halt> {
-        let (settings, alpha) = (self.settings, self.alpha());
-        let cost =
-            |series: &Series, metric| series.events as f64 * series.shortfall(metric, alpha, settings.precision());
+        let settings = self.settings;
         let wanted = |&metric: &usize| match settings.method {
             Method::Plain => false,
             Method::Rare => true,
-            Method::Auto => !settings.is_fixed() && cost(&self.plain, metric) > settings.max_events() as f64,
+            Method::Auto => {
+                !settings.is_fixed() && self.cost_of_precision(&self.plain, metric) > settings.max_events() as f64
+            }
         };
         let candidates: Vec<usize> = metrics.iter().copied().filter(wanted).collect();
-        // A fixed effort gives each estimator as many events as plain simulation is expected to take.
-        let share = if settings.is_fixed() {
-            self.progress.expected
-        } else {
-            self.events_left() / candidates.len().max(1) as u64
-        };
-        for metric in candidates {
-            let model = self.subject.alone[metric].get_or_init(|| self.subject.model.select(&[metric]));
-            let Some(simulator) = estimator(model, &self.site.root, settings.max_events()) else { continue };
-            // Where plain simulation has seen nothing there is no choice to make.
-            let trial = settings.method == Method::Auto
-                && self.plain.estimate(metric, alpha).is_some_and(|found| found.mean > 0.0);
-            let id = SeriesId { point: self.site.point, rare: Some(metric), trial };
-            let timing = self.site.pilot(&*simulator, id, share / 8)?;
-            let preparation = simulator.profile().tuning_events + timing.events;
-            self.discarded += preparation;
-            let given = Given { replications: settings.replications, ..Given::default() };
-            let mut planned =
-                plan(simulator.profile(), &timing, given, share.saturating_sub(preparation).max(share / 4) * 4 / 5);
-            if settings.is_fixed() {
-                let span = share as f64 / (planned.replications as f64 * timing.event_rate);
-                planned.window.length = planned.window.length.max(span.floor());
-            }
-            let mut series = Series::new(simulator, self.site.clone(), id, timing, planned.window);
-            let ran = |events| self.progress.ran(events);
-            if trial {
-                // The trial is not reused: keeping a series because it looked good would bias it.
-                series.extend_to((planned.replications / 4).max(2), &ran)?;
-                self.discarded += series.events;
-                let seen = series.estimate(0, alpha).is_some_and(|found| found.mean > 0.0);
-                if !seen || cost(&series, 0) >= cost(&self.plain, metric) / 2.0 {
-                    continue;
-                }
-                series.restart(planned.window);
-            }
-            series.extend_to(planned.replications, &ran)?;
-            // An estimator that sees nothing has no upper bound to offer; plain simulation has.
-            match series.estimate(0, alpha) {
-                Some(found) if found.evidence != Evidence::NeverSeen => self.rare.push((metric, series)),
-                _ => self.discarded += series.events,
+        for (position, &metric) in candidates.iter().enumerate() {
+            match self.try_estimator(metric, (candidates.len() - position) as u64) {
+                Ok(found) => self.rare.extend(found.map(|series| (metric, series))),
+                Err(Halt::OverBudget(events)) => self.discarded += events,
+                Err(halt) => return Err(halt),
             }
         }
-        Ok(())
+        if self.site.monitor.interrupted() { Err(Halt::Interrupted) } else { Ok(()) }
+    }
+
+    /// The events that a series would need in all.
+    fn cost_of_precision(&self, series: &Series, metric: usize) -> f64 {
+        series.events as f64 * series.shortfall(metric, self.alpha(), self.settings.precision())
+    }
+
+    /// Tunes, pilots and starts one metric's estimator, on one of so many `shares` of the events that are left.
+    fn try_estimator(&mut self, metric: usize, shares: u64) -> Result<Option<Series<'a>>, Halt> {
+        let (settings, alpha, monitor) = (self.settings, self.alpha(), self.site.monitor);
+        // Where plain simulation has seen nothing there is no choice to make.
+        let trial =
+            settings.method == Method::Auto && self.plain.observed(metric, alpha).is_some_and(|found| found.mean > 0.0);
+        let id = SeriesId { point: self.site.point, rare: Some(metric), trial };
+        if !self.site.executor.offers(id) || self.plain.profile().event_weight > HEAVIEST_EVENT {
+            return Ok(None);
+        }
+        let model = self.subject.alone[metric].get_or_init(|| self.subject.model.select(&[metric]));
+        let interrupted = || monitor.interrupted();
+        let allowed = tuning_budget(settings).min(self.events_left() / 2);
+        let meter = Meter::new(allowed, &interrupted);
+        let tuned = estimator(model, &self.site.root, settings, &meter);
+        self.discarded += meter.spent().min(allowed);
+        let Some(simulator) = tuned else { return Ok(None) };
+        // A fixed effort gives each estimator as many events as plain simulation is expected to take.
+        let share = if settings.is_fixed() { self.progress.expected } else { self.events_left() / shares };
+        let limit = if settings.is_fixed() { share.max(settings.max_events()) } else { share / 2 };
+        let timing =
+            self.site.pilot(&*simulator, id, PilotBudget { events: share / 8, limit, run_events: share as f64 })?;
+        self.discarded += timing.events;
+        let given = Given { replications: settings.replications, ..Given::default() };
+        let mut planned =
+            plan(simulator.profile(), &timing, given, share.saturating_sub(timing.events).max(share / 4) * 4 / 5);
+        if settings.is_fixed() {
+            let span = share as f64 / (planned.replications as f64 * timing.event_rate);
+            planned.window.length = planned.window.length.max(timing.correlation.ceil()).max(span.floor());
+        }
+        let mut series =
+            Series::new(simulator, self.site.clone(), id, settings, (timing, planned.window), Some(&self.plain));
+        let first_round = planned.replications as f64 * series.expected_events();
+        if !settings.is_fixed()
+            && (planned.replications < settings.replications.unwrap_or(FEWEST) || first_round > share as f64)
+        {
+            return Ok(None);
+        }
+        let ran = |events| self.progress.ran(events);
+        if trial {
+            // The trial is not reused: keeping a series because it looked good would bias it.
+            series.extend_to((planned.replications / 4).max(2), self.events_left(), &ran)?;
+            self.discarded += series.events;
+            let seen = series.observed(0, alpha).is_some_and(|found| found.mean > 0.0);
+            if !seen || self.cost_of_precision(&series, 0) >= self.cost_of_precision(&self.plain, metric) / 2.0 {
+                return Ok(None);
+            }
+            series.restart(series.window);
+        }
+        series.extend_to(planned.replications, self.events_left(), &ran)?;
+        // An estimator that sees nothing has no upper bound to offer; plain simulation has.
+        let useful = series.observed(0, alpha).is_some_and(|found| found.evidence != Evidence::NeverSeen);
+        self.discarded += if useful { 0 } else { series.events };
+        Ok(useful.then_some(series))
     }
 
     /// Plain simulation may take half of what is left, the estimators share the rest, and what they leave goes back.
@@ -259,7 +303,7 @@ impl<'a> Simulation<'a> {
                 if count as f64 <= before as f64 * 1.01 {
                     return Ok(());
                 }
-                series.extend_to(count, &ran)?;
+                series.extend_to(count, budget, &ran)?;
                 budget = budget.saturating_sub(series.cost() - spent);
             } else {
                 // The number of replications is fixed, so they start over, longer.
@@ -270,7 +314,7 @@ impl<'a> Simulation<'a> {
                 let (count, length) = (series.replications, series.window.length * factor);
                 self.discarded += series.events;
                 series.restart(Window { length: rounded(series.profile(), length), ..series.window });
-                series.extend_to(count, &ran)?;
+                series.extend_to(count, budget, &ran)?;
                 budget = budget.saturating_sub(series.cost());
             }
         }

@@ -1,7 +1,7 @@
 //! A scenario from end to end: theory at every point, then simulation, then verdicts.
 
 use fluxq_analytic::{Answer, Methods};
-use fluxq_engine::{Halt, Streams, Window};
+use fluxq_engine::{Halt, Paths, Streams, Window, simulator};
 use fluxq_model::{Compare, Point, Scenario, label};
 use rayon::prelude::*;
 
@@ -66,7 +66,8 @@ impl<'a> Study<'a> {
         monitor: &dyn Monitor,
         executor: &dyn Executor,
     ) -> Result<Vec<Judged>, Halt> {
-        let site = Site { point: 0, root: Streams::from_seed(self.scenario.run.seed), monitor, executor };
+        let site =
+            Site { point: 0, general: false, root: Streams::from_seed(self.scenario.run.seed), monitor, executor };
         if let Some(compare) = self.scenario.run.compare {
             return self.simulate_together(compare, level, &site);
         }
@@ -82,9 +83,10 @@ impl<'a> Study<'a> {
         let some_point_ran =
             outcomes.iter().zip(&self.scenario.points).any(|(outcome, point)| outcome.is_ok() && point.model.is_ok());
         let settle = |(index, outcome): (usize, Result<Judged, Halt>)| match outcome {
-            Err(growth) if growth.is_instability() && some_point_ran => {
+            Err(Halt::Unstable(growth)) if some_point_ran => {
                 let mut result = solved(&self.scenario.warnings, &self.scenario.points[index], &[]);
-                result.warnings.push(growth.to_string());
+                result.warnings.push(growth);
+                result.unstable = true;
                 Ok(Judged { strict: vec![None; result.rows.len()], result })
             }
             other => other.map_err(|halt| self.placed(halt, index)),
@@ -94,6 +96,7 @@ impl<'a> Study<'a> {
 
     /// Common random numbers cancel best when every point has the same window and the same replications.
     fn simulate_together(&self, compare: Compare, level: f64, site: &Site) -> Result<Vec<Judged>, Halt> {
+        let site = &Site { general: !self.has_one_path(), ..site.clone() };
         let (subjects, monitor): (Vec<_>, _) =
             ((0..self.answers.len()).map(|index| self.subject(index)).collect(), site.monitor);
         let prepared = in_order(subjects.par_iter().enumerate().map(|(index, subject)| {
@@ -105,7 +108,7 @@ impl<'a> Study<'a> {
             |span: fn(&Window) -> f64| stable.iter().map(|(_, point)| span(&point.plain.window)).fold(0.0, f64::max);
         let window = Window { warmup: longest(|window| window.warmup), length: longest(|window| window.length) };
         in_order(stable.par_iter_mut().map(|(index, simulation)| {
-            simulation.plain.window = window;
+            simulation.adopt(window);
             simulation.run().map_err(|halt| self.placed(halt, *index))
         }))?;
         let most = stable.iter().map(|(_, simulation)| simulation.plain.replications).max().unwrap_or(0);
@@ -127,6 +130,14 @@ impl<'a> Study<'a> {
             .enumerate()
             .map(|(index, point)| point.unwrap_or_else(|| self.skipped(index, monitor)))
             .collect())
+    }
+
+    /// Whether the fastest simulator of every point is of one kind, and so draws the same random numbers.
+    fn has_one_path(&self) -> bool {
+        let models = self.scenario.points.iter().filter_map(|point| point.model.as_ref().ok());
+        let paths: Vec<_> =
+            models.filter_map(|model| Some(simulator(model, Paths::Fastest).ok()?.profile().fast_path)).collect();
+        paths.windows(2).all(|pair| pair[0] == pair[1])
     }
 
     fn add_differences(&self, result: &mut PointResult, simulation: &Simulation, from: usize, other: &Simulation) {
@@ -181,8 +192,10 @@ impl<'a> Study<'a> {
 
     fn placed(&self, halt: Halt, index: usize) -> Halt {
         match (halt, &self.scenario.points[index].parameters) {
-            (Halt::Refused(reason), parameters) if !parameters.is_empty() => {
-                Halt::Refused(format!("at {}: {reason}", label(parameters)))
+            (halt @ (Halt::Refused(_) | Halt::Unstable(_) | Halt::OverBudget(_)), parameters)
+                if !parameters.is_empty() =>
+            {
+                Halt::Refused(format!("at {}: {halt}", label(parameters)))
             }
             (halt, _) => halt,
         }

@@ -52,6 +52,13 @@ pub fn validate(suite: &[(String, Scenario)], monitor: &dyn Monitor) -> Result<V
     Ok(in_order(each)?.concat())
 }
 
+/// The scenarios in which every check was inconclusive. A suite that holds one has failed, since it could not fail.
+pub fn unchecked(checks: &[Check]) -> Vec<&str> {
+    let scenarios = checks.chunk_by(|a, b| a.scenario == b.scenario);
+    let undecided = scenarios.filter(|checks| checks.iter().all(|check| check.verdict == Verdict::Inconclusive));
+    undecided.map(|checks| checks[0].scenario.as_str()).collect()
+}
+
 fn check_point(name: &str, scenario: &Scenario, point: &Judged, level: f64) -> Vec<Check> {
     let mut checks = Vec::new();
     for (row, strict) in point.result.rows.iter().zip(&point.strict) {

@@ -11,6 +11,10 @@ pub(crate) const EXACT_TOLERANCE: f64 = 2e-8;
 /// With nothing random, the only error is the part of a cycle that the ends of the window cut off.
 const DETERMINISTIC_TOLERANCE: f64 = 1e-3;
 
+/// `agree` must mean that a wrong value would have been caught: the tested interval's half-width is at most this share
+/// of the estimate.
+const WIDEST_TEST: f64 = 0.25;
+
 /// The level of each of `tests` tests that together keep the false-alarm rate (Bonferroni).
 pub(crate) fn level_of_each(tests: usize) -> f64 {
     FALSE_ALARMS / tests.max(1) as f64
@@ -27,9 +31,11 @@ pub(crate) fn judge(strict: &Estimate, value: f64, slack: f64) -> Verdict {
     let inside = (value - mean).abs() <= reach.hypot(slack) + EXACT_TOLERANCE * value.abs();
     match evidence {
         _ if value.is_infinite() => Verdict::Inconclusive,
-        Evidence::AlwaysSeen if close(value, mean, EXACT_TOLERANCE) => Verdict::Agree,
+        // What is certain, or impossible, can be borne out in no other way.
+        Evidence::AlwaysSeen | Evidence::NeverSeen if close(value, mean, EXACT_TOLERANCE) => Verdict::Agree,
         Evidence::Few | Evidence::NeverSeen | Evidence::AlwaysSeen => Verdict::Inconclusive,
-        _ if inside => Verdict::Agree,
+        _ if inside && strict.relative_half_width() <= WIDEST_TEST => Verdict::Agree,
+        _ if inside => Verdict::Inconclusive,
         // One run of a periodic model shows one of its orbits, for one length.
         Evidence::Constant if low == high => {
             if close(value, mean, DETERMINISTIC_TOLERANCE) {

@@ -11,7 +11,11 @@ pub(super) fn window_law(class: &Class, window: usize) -> Law {
             let diluted = levels.iter().map(|level| Level { rate: level.rate / slots, ..*level });
             return Law::new(class.sources * slots, diluted.collect());
         }
-        Memory::Markov { turn_on, turn_off } => markov_slots_on(levels[1].probability, turn_on, turn_off, window),
+        Memory::Markov { mean_on } => {
+            // As many sources turn on as off.
+            let (on, turn_off) = (levels[1].probability, 1.0 / mean_on);
+            markov_slots_on(on, (turn_off * on / levels[0].probability).min(1.0), turn_off, window)
+        }
         Memory::Periodic { period, on_time } => periodic_slots_on(period, on_time, window),
     };
     let level = |(on, probability): (usize, f64)| Level { rate: levels[1].rate * on as f64 / slots, probability };

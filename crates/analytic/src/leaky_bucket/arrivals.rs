@@ -1,9 +1,10 @@
 //! One slot of the source, as an operator on laws and on expectations.
 
 use fluxq_linalg::{Matrix, column, from_rows, times_column};
-use fluxq_model::leaky_bucket::{Batch, Modulation};
+use fluxq_model::leaky_bucket::Batch;
 
 use super::budget::{Budget, OVERHEAD};
+use super::modulation::Modulation;
 use super::series::{NEGLIGIBLE, Series, add_scaled, convolve, sums_from};
 
 /// One state's batch law, down to negligible terms.

@@ -1,9 +1,10 @@
 //! The paper's explicit results, for an unlimited buffer. Equation numbers are Sohraby and Sidi's.
 
-use fluxq_model::leaky_bucket::{Batch, LeakyBucket, Metric, Modulation, Quantity, Source, Statistic};
+use fluxq_model::leaky_bucket::{Batch, LeakyBucket, Metric, Quantity, Source, Statistic};
 
 use super::arrivals::Sizes;
 use super::budget::Budget;
+use super::modulation::Modulation;
 use super::series::{add_scaled, convolve, dot};
 
 /// The furthest that (34) is expanded, and the longest period.

@@ -3,8 +3,9 @@
 //! With a(z) the matrix of P_ij B_j(z), 1 / eta = exp(theta) is the root above 1 of spr(a(z))^K = z.
 
 use fluxq_linalg::{Matrix, column, from_rows, row};
-use fluxq_model::leaky_bucket::{Batch, LeakyBucket, Modulation};
+use fluxq_model::leaky_bucket::{Batch, LeakyBucket};
 
+use super::modulation::Modulation;
 use super::series::dot;
 use crate::search::bisect_upwards;
 

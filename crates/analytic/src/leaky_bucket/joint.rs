@@ -7,12 +7,13 @@
 //! The top level, w = pool, is the [`Backlog`]. Nothing here needs the buffer to be unlimited.
 
 use fluxq_linalg::{Matrix, column, product, row_times};
-use fluxq_model::leaky_bucket::{LeakyBucket, Modulation};
+use fluxq_model::leaky_bucket::LeakyBucket;
 
 use super::arrivals::Arrivals;
 use super::backlog::{Backlog, Reach};
 use super::budget::Budget;
 use super::gate::Gate;
+use super::modulation::Modulation;
 use super::series::{Series, block};
 use super::steady::{SteadyState, Totals};
 

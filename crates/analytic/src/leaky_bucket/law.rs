@@ -1,12 +1,13 @@
 //! The metrics of the exact joint law.
 
 use fluxq_linalg::{Matrix, product, row_sums, times_column};
-use fluxq_model::leaky_bucket::{LeakyBucket, Metric, Modulation, Quantity, Statistic};
+use fluxq_model::leaky_bucket::{LeakyBucket, Metric, Quantity, Statistic};
 
 use super::backlog::Reach;
 use super::budget::Budget;
 use super::decay;
 use super::joint::Joint;
+use super::modulation::Modulation;
 use super::sequence::Sequence;
 use super::series::dot;
 use super::steady::{SteadyState, Totals};

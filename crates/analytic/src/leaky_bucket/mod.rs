@@ -8,16 +8,18 @@ mod decay;
 mod gate;
 mod joint;
 mod law;
+mod modulation;
 mod sequence;
 mod series;
 mod steady;
 
 use std::cell::LazyCell;
 
-use fluxq_model::leaky_bucket::{LeakyBucket, Metric, Modulation, Quantity, Statistic};
+use fluxq_model::leaky_bucket::{LeakyBucket, Metric, Quantity, Statistic};
 use fluxq_model::{Guide, Query, Target};
 
 use self::law::{Law, SMALLEST};
+use self::modulation::Modulation;
 use crate::{Answer, Kind, Methods};
 
 const MATRIX_ANALYTIC: &str = "matrix_analytic";
@@ -27,7 +29,7 @@ const CLOSED_FORM: &str = "closed_form";
 const LEAST_SLACK: f64 = 5e-7;
 
 pub(crate) fn solve(query: &Query<LeakyBucket, Metric>, methods: Methods) -> Vec<Answer> {
-    let (system, source) = (&query.system, &query.system.source.modulation());
+    let (system, source) = (&query.system, &Modulation::of(&query.system.source));
     let unlimited = system.buffer.finite().is_none();
     let conditioned = match unlimited && 1.0 - system.token_load() < LEAST_SLACK {
         true => Err(format!("the load is within {LEAST_SLACK:e} of the token rate, too close to keep eight digits")),
@@ -142,7 +144,7 @@ fn prefactor<'a>(
 /// the slots for each departure on that way, then theta, then the logarithms of the right Perron vector of a(exp theta).
 /// Its cost is theta, for each cell. A way that no cycle of the source sustains has an infinite cost and no theta.
 pub(crate) fn guide(query: &Query<LeakyBucket, Metric>) -> Guide {
-    let (system, source) = (&query.system, query.system.source.modulation());
+    let (system, source) = (&query.system, Modulation::of(&query.system.source));
     let target = |period: u64| {
         let theta = decay::root(&source, period).ok()?;
         if theta.is_infinite() {

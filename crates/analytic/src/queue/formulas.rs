@@ -32,7 +32,7 @@ pub(super) fn flow_balance(setting: &Setting, metric: &Metric) -> Option<f64> {
         Quantity::BlockProbability if admitted => Some(0.0),
         Quantity::RenegeProbability | Quantity::RenegeBySize { .. } | Quantity::WastedWork if stays => Some(0.0),
         Quantity::LossFraction if admitted && stays => Some(0.0),
-        Quantity::MeanWait if station.never_queues() || setting.has_own_servers() => Some(0.0),
+        Quantity::MeanWait if setting.nobody_waits() => Some(0.0),
         Quantity::Throughput if lossless => Some(setting.rate(class)),
         Quantity::Utilization if saturated && class.is_none() => Some(1.0),
         Quantity::Utilization if lossless && (station.permanent == 0 || class.is_some()) => {

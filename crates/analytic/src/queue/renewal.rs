@@ -73,7 +73,10 @@ impl Geometric {
             Quantity::JobsPmf(jobs) if sigma < 0.5 => load * empty * sigma.powf(jobs as f64 - 1.0),
             Quantity::JobsPmf(jobs) => load * empty * ((jobs as f64 - 1.0) * (-empty).ln_1p()).exp(),
             Quantity::MeanSojourn => 1.0 / (service_rate * empty),
-            Quantity::MeanWait if setting.station.never_queues() => 0.0,
+            Quantity::MeanWait if setting.nobody_waits() => 0.0,
+            Quantity::MeanWait if setting.station.never_queues() => {
+                return Err("needs jobs that arrive one by one".into());
+            }
             Quantity::MeanWait => sigma.powf(setting.station.service_places()) / (service_rate * empty),
             _ => {
                 assume(setting.serves_in_order(), "needs service in order of arrival")?;

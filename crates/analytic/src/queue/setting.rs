@@ -1,6 +1,6 @@
 //! One station with its classes, and the assumptions that formulas make about them.
 
-use fluxq_model::queue::{Class, Discipline, Queue, Station};
+use fluxq_model::queue::{Arrivals, Class, Discipline, Queue, Station};
 use fluxq_model::same_rate;
 
 /// A value, or the reason why a method gives none.
@@ -34,6 +34,14 @@ pub(super) fn assume_slack(load: f64, margin: f64) -> Found<()> {
         load < 1.0 - margin,
         &format!("the load is within {margin:e} of the capacity, too near for assured accuracy"),
     )
+}
+
+/// Whether no two jobs come from outside at one instant.
+pub(super) fn arrive_apart<'a>(classes: impl Iterator<Item = &'a Class>) -> bool {
+    let gaps = classes
+        .filter_map(|class| if let Some(Arrivals::Interarrival(gap)) = &class.arrivals { Some(gap) } else { None });
+    let on_a_lattice: Vec<_> = gaps.filter(|gap| gap.has_atom()).collect();
+    on_a_lattice.len() <= 1 && !on_a_lattice.iter().any(|gap| gap.may_be_zero())
 }
 
 /// A single station in its steady state.
@@ -102,6 +110,13 @@ impl<'a> Setting<'a> {
         station.discipline != Discipline::TokenBucket
             && most + station.permanent as f64 <= station.server_count()
             && most <= station.service_places()
+    }
+
+    /// Whether every admitted job starts at once. Of jobs that come together, a stack starts only the last.
+    pub(super) fn nobody_waits(&self) -> bool {
+        let is_stack = self.station.discipline == Discipline::LifoPreemptive;
+        self.has_own_servers()
+            || (self.station.never_queues() && (!is_stack || arrive_apart(self.classes.iter().copied())))
     }
 
     /// Whether jobs start in order of arrival, and then keep a whole server.

@@ -11,7 +11,7 @@ use crate::buffer::levels::Exposure;
 use crate::buffer::markov::Markov;
 use crate::lanes::{self, Kernel, LaneGenerator, exponential_of, greatest, least, select};
 use crate::simulator::stretches;
-use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams, Window};
+use crate::{FastPath, Halt, Meter, Outcome, Profile, Replication, Simulator, Streams, Window};
 
 /// Each level costs every step a few instructions. Past this many the table, which searches them, is faster.
 const MOST_LEVELS: usize = 8;
@@ -44,7 +44,7 @@ pub(super) fn widen(access: &Access, mut markov: Markov) -> Box<dyn Simulator> {
     if gauge.has_histogram() || levels.len() > MOST_LEVELS {
         return Box::new(markov);
     }
-    markov.profile.lanes = lanes::WIDEST;
+    (markov.profile.lanes, markov.profile.fast_path) = (lanes::WIDEST, Some(FastPath::Lanes));
     Box::new(Laned::new(access, markov, levels))
 }
 
@@ -77,33 +77,25 @@ impl Simulator for Laned {
         self.markov.start(streams)
     }
 
-    fn replicate_until(
-        &self,
-        block: &[Streams],
-        window: Window,
-        interrupted: &dyn Fn() -> bool,
-    ) -> Result<Vec<Outcome>, Halt> {
-        lanes::replicate(self, block, window, interrupted)
+    fn start_congested(&self, streams: &Streams, events: u64) -> Option<Box<dyn Replication + '_>> {
+        self.markov.start_congested(streams, events)
+    }
+
+    fn replicate(&self, block: &[Streams], window: Window, meter: &Meter) -> Result<Vec<Outcome>, Halt> {
+        lanes::replicate(self, block, window, meter)
     }
 }
 
 impl Kernel for Laned {
     #[inline(always)]
-    fn run<const L: usize>(
-        &self,
-        lanes: [&Streams; L],
-        window: Window,
-        interrupted: &dyn Fn() -> bool,
-    ) -> Result<Vec<Outcome>, Halt> {
+    fn run<const L: usize>(&self, lanes: [&Streams; L], window: Window, meter: &Meter) -> Result<Vec<Outcome>, Halt> {
         let mut seeds = lanes.map(|streams| streams.generator("lanes"));
         let (mut state, mut sums) =
             (State::<L> { content: [0.0; L], active: [0.0; L], events: [0.0; L] }, Sums::zero());
         for (span, measured) in [(window.warmup, false), (window.length, true)] {
             sums = Sums::zero();
             for stretch in stretches(self.profile(), span) {
-                if interrupted() {
-                    return Err(Halt::Interrupted);
-                }
+                meter.poll()?;
                 // A lane that ends early goes on drawing, so each stretch starts from fresh seeds.
                 let generator = LaneGenerator::seeded(&mut seeds);
                 if measured && self.detailed {

@@ -9,7 +9,6 @@ mod users;
 use std::f64::consts::PI;
 
 use fluxq_model::access::{Access, Metric};
-use fluxq_model::buffer::BufferMetric;
 use fluxq_model::{Distribution, Guide, Query};
 
 use self::users::{PushScale, Users};
@@ -18,7 +17,9 @@ use crate::buffer::gauge::Reading;
 use crate::buffer::link::{General, Link};
 use crate::buffer::markov::Markov;
 use crate::buffer::overflow::Rare;
-use crate::{DrawnLaw, Halt, PathSink, Profile, Simulator, Streams};
+use crate::causes::{of_law, parts, recovery_time};
+use crate::sampler::event_weight;
+use crate::{Cause, DrawnLaw, FastPath, Halt, Impact, Meter, PathSink, Paths, Profile, Simulator, Streams, Tuning};
 
 /// The table has five cells a user, which each replication sums over. Past this the heaps cost less.
 const MOST_TABLED_USERS: u64 = 100_000;
@@ -26,20 +27,19 @@ const MOST_TABLED_USERS: u64 = 100_000;
 /// Splitting holds thousands of copies of the heaps.
 const MOST_COPIED_USERS: u64 = 10_000;
 
-pub(crate) fn simulator(query: &Query<Access, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
-    Ok(match markov(query) {
+pub(crate) fn simulator(query: &Query<Access, Metric>, paths: Paths) -> Result<Box<dyn Simulator + '_>, Halt> {
+    Ok(match markov(query)?.filter(|_| paths == Paths::Fastest) {
         Some(fast) => laned::widen(&query.system, fast),
-        None => Box::new(general(query)),
+        None => Box::new(general(query)?),
     })
 }
 
 pub(crate) fn rare_simulator<'a>(
     query: &'a Query<Access, Metric>,
     guide: &Guide,
-    streams: &Streams,
-    tuning_budget: u64,
+    tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    let (scale, markov) = (PushScale::new(&query.system), markov(query));
+    let (scale, markov) = (PushScale::new(&query.system), markov(query).ok()?);
     if markov.is_none() && query.system.users > MOST_COPIED_USERS {
         return None;
     }
@@ -48,28 +48,36 @@ pub(crate) fn rare_simulator<'a>(
         .map(|markov| markov.table.regimes.iter().map(|regime| scale.class(regime.state as f64)).collect());
     // The number of active users is close to a random walk, which takes step^2 events to move by a step.
     let events_a_step = scale.step.powi(2).max(1.0) as u64;
-    Rare { general: general(query), markov, pushes, events_a_step }.estimator(guide, streams, tuning_budget)
+    Rare { general: general(query).ok()?, markov, pushes, events_a_step }.estimator(guide, tuning)
 }
 
-pub(crate) fn path(access: &Access, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
-    link(access).started(streams).write_path(length, sink)
+pub(crate) fn path(
+    access: &Access,
+    streams: &Streams,
+    length: f64,
+    sink: &mut PathSink,
+    meter: &Meter,
+) -> Result<(), Halt> {
+    link(access).started(streams).write_path(length, sink, meter)
 }
 
 /// The fast simulator, if both laws are exponential and the feedback is immediate.
-fn markov(query: &Query<Access, Metric>) -> Option<Markov> {
+fn markov(query: &Query<Access, Metric>) -> Result<Option<Markov>, Halt> {
     let access = &query.system;
-    let (think_rate, file_rate) = access.think_time.exponential_rate().zip(access.file_size.exponential_rate())?;
-    if (access.feedback_delay > 0.0 && access.has_feedback()) || access.users > MOST_TABLED_USERS {
-        return None;
-    }
-    let (readings, profile) = prepare(query);
+    let immediate = access.feedback_delay == 0.0 || !access.has_feedback();
+    let rates = access.think_time.exponential_rate().zip(access.file_size.exponential_rate());
+    let Some((think_rate, file_rate)) = rates.filter(|_| immediate && access.users <= MOST_TABLED_USERS) else {
+        return Ok(None);
+    };
+    let (readings, profile) = prepare(query)?;
     let (table, first) = table::build(access, think_rate, file_rate);
-    Some(Markov { table, first, readings, dimensions: dimensions(access), profile })
+    let profile = Profile { fast_path: Some(FastPath::Table), ..profile };
+    Ok(Some(Markov { table, first, readings, dimensions: dimensions(access), profile }))
 }
 
-fn general(query: &Query<Access, Metric>) -> General<Users> {
-    let (readings, profile) = prepare(query);
-    General { link: link(&query.system), readings, profile }
+fn general(query: &Query<Access, Metric>) -> Result<General<Users>, Halt> {
+    let (readings, profile) = prepare(query)?;
+    Ok(General { link: link(&query.system), readings, profile })
 }
 
 fn link(access: &Access) -> Link<Users> {
@@ -105,7 +113,7 @@ fn dimensions(access: &Access) -> Dimensions {
     }
 }
 
-fn prepare(query: &Query<Access, Metric>) -> (Vec<Reading>, Profile) {
+fn prepare(query: &Query<Access, Metric>) -> Result<(Vec<Reading>, Profile), Halt> {
     let (access, dimensions) = (&query.system, dimensions(&query.system));
     let reading = |metric: &Metric| match *metric {
         Metric::Buffer(metric) => Reading::Buffer(metric),
@@ -121,15 +129,37 @@ fn prepare(query: &Query<Access, Metric>) -> (Vec<Reading>, Profile) {
         law: law.clone(),
         rate: dimensions.event_rate / 2.0,
     };
-    let is_mean_content =
-        |reading| matches!(reading, Reading::Buffer(BufferMetric::MeanContent | BufferMetric::MeanDelay));
+    let laws = vec![drawn("think_time", &access.think_time), drawn("file_size", &access.file_size)];
+    let flow = access.load_at(access.guaranteed_rate).min(access.capacity);
     let profile = Profile {
         random: access.think_time.is_random() || access.file_size.is_random(),
-        second_order: (0..readings.len())
-            .filter(|&metric| access.buffer.finite().is_none() && is_mean_content(readings[metric]))
-            .collect(),
-        laws: vec![drawn("think_time", &access.think_time), drawn("file_size", &access.file_size)],
+        causes: causes(access, dimensions.event_rate / 2.0, flow),
+        exposures: readings.iter().map(|reading| reading.exposure(&dimensions, flow)).collect(),
+        event_weight: event_weight(&laws, dimensions.event_rate)?,
+        laws,
         ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time)
     };
-    (readings, profile)
+    Ok((readings, profile))
+}
+
+/// A long think time takes a user away. A large file keeps one sending, which fills the buffer if the link has less
+/// than that user's rate to spare.
+fn causes(access: &Access, file_rate: f64, flow: f64) -> Vec<Cause> {
+    let (rate, load) = (access.guaranteed_rate, access.load_at(access.guaranteed_rate));
+    let (slack, buffer) = (access.capacity - load, access.buffer.value());
+    let excess = (rate - slack).clamp(0.0, rate);
+    let time = (1.0 + excess * recovery_time(slack, access.capacity, buffer.is_finite())) / rate;
+    let sending = Impact {
+        time,
+        memory: time,
+        delay: excess / rate / flow / 2.0,
+        longest_delay: buffer / flow,
+        severity: rate / slack.max(rate).min(load),
+        ..Impact::lasting(flow)
+    };
+    let thinking = Impact { severity: 1.0 / access.users as f64, ..Impact::lasting(flow) };
+    [("think_time", &access.think_time, thinking), ("file_size", &access.file_size, sending)]
+        .into_iter()
+        .flat_map(|(key, law, impact)| of_law(key, &parts(law, false), file_rate, 1.0, impact))
+        .collect()
 }

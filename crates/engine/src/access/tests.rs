@@ -36,7 +36,7 @@ fn the_content_sticks_at_the_threshold() {
     ];
     assert_close(&path_of(&model(METRICS, LOCKSTEP), 4.25), rows.as_flattened(), 1e-12);
     // One cycle of 3.5, cut in the middle of a piece: area 1 + 3 + 0.5, and 0.65 + 1.5 + 0.325 above 0.7.
-    let found = values(&general(&query(METRICS, LOCKSTEP)), Window { warmup: 1.3, length: 3.5 });
+    let found = values(&general(&query(METRICS, LOCKSTEP)).unwrap(), Window { warmup: 1.3, length: 3.5 });
     let delayed = (0.8 * 6.0 + 1.5 * 4.0) / 12.0;
     let wanted = [
         12.0 / 3.5,
@@ -79,11 +79,13 @@ fn a_delay_makes_the_content_overshoot() {
 fn a_vanishing_delay_costs_few_events_and_tends_to_none() {
     let metrics = r#"["throughput", "mean_content", "p_empty", "mean_transfer_time"]"#;
     let window = Window { warmup: 0.0, length: 350.0 };
-    let immediate = values(&general(&query(metrics, LOCKSTEP)), window);
+    let immediate = values(&general(&query(metrics, LOCKSTEP)).unwrap(), window);
     for delay in ["1e-7", "1e-30"] {
-        let delayed = general(&query(metrics, &format!("{LOCKSTEP}; feedback_delay = {delay}")));
+        let delayed = general(&query(metrics, &format!("{LOCKSTEP}; feedback_delay = {delay}"))).unwrap();
         assert_close(&values(&delayed, window), &immediate, 1e-4);
-        assert!(delayed.replicate(&[Streams::from_seed(1)], window).unwrap()[0].events < 5_000);
+        assert!(
+            delayed.replicate(&[Streams::from_seed(1)], window, &crate::Meter::unlimited()).unwrap()[0].events < 5_000
+        );
     }
 }
 
@@ -95,7 +97,7 @@ fn every_lane_width_gives_the_same_bytes() {
         [("['throughput', 'mean_content']", vec![]), ("['loss_rate', 'content_tail(1)']", vec![1.0])]
     {
         let query = query(metrics, keys);
-        let kernel = laned::Laned::new(&query.system, markov(&query).unwrap(), levels);
+        let kernel = laned::Laned::new(&query.system, markov(&query).unwrap().unwrap(), levels);
         crate::lanes::assert_every_width_agrees(&kernel, Window { warmup: 5.0, length: 50.0 });
     }
 }
@@ -117,29 +119,33 @@ proptest! {
 
     #[test]
     fn fluid_is_conserved(keys in small_links(), delay in prop::sample::select(vec![0.0, 1e-6, 0.05, 3.0])) {
-        let table = markov(&query(METRICS, &keys)).unwrap();
+        let table = markov(&query(METRICS, &keys)).unwrap().unwrap();
         let mut run = fast::Run::new(&table, &Streams::from_seed(1));
-        run.advance(300.0).unwrap();
+        run.advance(300.0, &crate::Meter::unlimited()).unwrap();
         run.flush();
         assert_conserved(&run.gauge.totals, run.probes()[0], 300.0);
 
-        let heaps = general(&query(METRICS, &format!("{keys}; feedback_delay = {delay}")));
+        let heaps = general(&query(METRICS, &format!("{keys}; feedback_delay = {delay}"))).unwrap();
         let mut run = link::Run::new(&heaps, &Streams::from_seed(1));
-        run.advance(300.0).unwrap();
+        run.advance(300.0, &crate::Meter::unlimited()).unwrap();
         assert_conserved(&run.gauge.totals, run.probes()[0], 300.0);
     }
+}
+
+proptest! {
+    #![proptest_config(seeded(16))]
 
     #[test]
     fn lanes_agree_with_the_table(keys in small_links()) {
         let query = query(&METRICS.replace("content_quantile(0.8)", "content_tail(1)"), &keys);
-        let laned = laned::widen(&query.system, markov(&query).unwrap());
+        let laned = laned::widen(&query.system, markov(&query).unwrap().unwrap());
         assert!(laned.profile().lanes > 1);
-        assert_same_law(&*laned, &markov(&query).unwrap(), Window { warmup: 20.0, length: 300.0 });
+        assert_same_law(&*laned, &markov(&query).unwrap().unwrap());
     }
 
     #[test]
     fn the_fast_and_general_paths_agree(keys in small_links()) {
         let query = query(METRICS, &keys);
-        assert_same_law(&markov(&query).unwrap(), &general(&query), Window { warmup: 20.0, length: 300.0 });
+        assert_same_law(&markov(&query).unwrap().unwrap(), &general(&query).unwrap());
     }
 }

@@ -13,7 +13,7 @@ use super::Piece;
 use super::cells::{Blueprint, Cells, Ending, Walker};
 use super::markov::Markov;
 use super::overflow::Overflow;
-use crate::{Halt, Horizon, Outcome, Profile, Replication, Simulator, Streams};
+use crate::{Halt, Horizon, Meter, Outcome, Profile, Replication, Simulator, Streams, Tuning};
 
 /// The run that looks for a regeneration point is this long, and must meet it this often.
 const TUNING_EVENTS: u64 = 200_000;
@@ -35,7 +35,7 @@ pub(crate) struct Excursions {
 impl Excursions {
     /// The guide's first tilt serves up to the upper threshold, and its second beyond. `None` if the one needed is
     /// missing, or if excursions are themselves rare, come in rapid bursts, or may never come again.
-    pub(crate) fn new(markov: &Markov, overflow: Overflow, guide: &Guide, streams: &Streams) -> Option<Self> {
+    pub(crate) fn new(markov: &Markov, overflow: Overflow, guide: &Guide, tuning: Tuning) -> Option<Self> {
         let (plain, &Markov { first, dimensions, .. }) = (&markov.table, markov);
         let upper = dimensions.thresholds[1];
         let (base, range) = if overflow.level > upper { (upper, 1) } else { (0.0, 0) };
@@ -61,8 +61,10 @@ impl Excursions {
         let above: Vec<bool> =
             plain.blueprints.iter().map(|cell| cell.congested || (cell.low >= base && cell.high > base)).collect();
 
-        let (mut walker, mut starts) = (Walker::new(first, 0.0, streams), vec![0; above.len()]);
-        for _ in 0..TUNING_EVENTS {
+        let (mut walker, mut starts) = (Walker::new(first, 0.0, tuning.streams), vec![0; above.len()]);
+        let tuning_events = TUNING_EVENTS.min(tuning.budget / 2);
+        tuning.meter.charge(tuning_events).ok()?;
+        for _ in 0..tuning_events {
             let was_above = above[walker.cell];
             walker.step(plain, f64::MAX);
             starts[walker.cell] += u32::from(above[walker.cell] && !was_above);
@@ -76,7 +78,8 @@ impl Excursions {
             method: "importance_sampling",
             horizon: Horizon::Independent,
             slowest_time: 0.0,
-            tuning_events: TUNING_EVENTS,
+            tuning_events,
+            causes: Vec::new(),
             ..markov.profile.clone()
         };
         Some(Self {
@@ -122,7 +125,7 @@ impl Excursions {
 
 impl Run<'_> {
     /// The weighted numerator of one excursion that starts in `first`.
-    fn climb(&mut self, first: usize) -> f64 {
+    fn climb(&mut self, first: usize, meter: &Meter) -> Result<f64, Halt> {
         let (model, climber) = (self.model, &mut self.climber);
         let (target, lift) = (model.overflow.level, |cell: usize| model.lift[model.plain.regimes[cell].state]);
         climber.place(first, model.base);
@@ -130,13 +133,14 @@ impl Run<'_> {
         let mut log_ratio = 0.0;
         while climber.content < target {
             if !model.above[climber.cell] {
-                return 0.0;
+                return Ok(0.0);
             }
             let (cell, drift) = (climber.cell, model.tilted.drift(climber.cell));
             let (duration, ending) =
                 climber.step(&model.tilted, if drift > 0.0 { (target - climber.content) / drift } else { f64::MAX });
             log_ratio += (model.tilted.rates[cell] - model.plain.rates[cell]) * duration;
             self.events += 1;
+            meter.charge(1)?;
             if ending == Ending::TimeUp {
                 climber.content = target;
             }
@@ -145,20 +149,22 @@ impl Run<'_> {
         while model.above[climber.cell] {
             collected += model.plain_step(climber).numerator;
             self.events += 1;
+            meter.charge(1)?;
         }
-        ratio * collected
+        Ok(ratio * collected)
     }
 }
 
 impl Replication for Run<'_> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         let (model, mut cycles) = (self.model, 0.0);
         while cycles < span {
-            self.seen.numerator += self.climb(self.walker.cell);
+            self.seen.numerator += self.climb(self.walker.cell, meter)?;
             loop {
                 let was_above = model.above[self.walker.cell];
                 self.seen.denominator += model.plain_step(&mut self.walker).denominator;
                 self.events += 1;
+                meter.charge(1)?;
                 if model.above[self.walker.cell] && !was_above {
                     break;
                 }

@@ -6,6 +6,7 @@ use fluxq_stats::{Measure, Observation, Recorder};
 
 use super::levels::{Levels, time_above};
 use super::{Dimensions, Piece, Regime};
+use crate::{Exposure, Response};
 
 /// The fractional part of the golden ratio. Its multiples fill the unit interval more evenly than random numbers.
 const GOLDEN: f64 = 0.618_033_988_749_894_9;
@@ -45,9 +46,22 @@ impl Reading {
             Self::Buffer(MeanDelay) => content / capacity,
             Self::Buffer(MeanBusyPeriod | MeanIdlePeriod) | Self::MeanTransferTime => time,
             Self::MeanState => 1.0,
-            Self::SignalRate => 2.0 * event_rate,
+            Self::SignalRate => return Measure::Frequency { scale: 2.0 * event_rate },
         };
         Measure::Amount { scale }
+    }
+
+    pub(crate) fn exposure(self, dimensions: &Dimensions, flow: f64) -> Exposure {
+        let response = match (self, self.measure(dimensions)) {
+            (_, Measure::Share | Measure::Quantile(_)) => Response::Chance,
+            (Self::Buffer(BufferMetric::Throughput | BufferMetric::InputRate | BufferMetric::LossRate), _) => {
+                Response::Flow
+            }
+            (Self::Buffer(BufferMetric::MeanContent), _) => Response::Backlog,
+            (Self::Buffer(BufferMetric::MeanDelay), _) => Response::Delay,
+            _ => Response::Other,
+        };
+        Exposure::whole(response, flow)
     }
 }
 
@@ -93,9 +107,6 @@ impl<'a> Gauge<'a> {
             readings.iter().find_map(|reading| if let Reading::HeldAt(level) = reading { Some(*level) } else { None });
         let quantiles =
             readings.iter().any(|reading| matches!(reading, Reading::Buffer(BufferMetric::ContentQuantile(_))));
-        // The content moves by about this much between events.
-        let typical = (dimensions.capacity.min(dimensions.peak_input) / dimensions.event_rate).min(dimensions.size);
-        let typical = if typical > 0.0 { typical } else { 1.0 };
         Self {
             readings,
             dimensions,
@@ -106,7 +117,7 @@ impl<'a> Gauge<'a> {
                 .filter(|&index| matches!(readings[index], Reading::Cdf { .. }))
                 .map(|index| (index, 0.0))
                 .collect(),
-            histogram: quantiles.then(|| Recorder::real(typical, 1.0 / dimensions.event_rate)),
+            histogram: quantiles.then(Recorder::real),
             spot: 0.5,
         }
     }

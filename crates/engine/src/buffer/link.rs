@@ -8,7 +8,7 @@ use super::gauge::{Gauge, Reading};
 use super::{Dimensions, Piece, Regime};
 use crate::simulator::write_header;
 use crate::streams::Generator;
-use crate::{Field, Halt, Outcome, PathSink, Profile, Replication, Simulator, Streams};
+use crate::{Field, Halt, Meter, Outcome, PathSink, Profile, Replication, Simulator, Streams};
 
 /// The most signals on their way at once.
 const MOST_SIGNALS: usize = 10_000_000;
@@ -117,6 +117,7 @@ impl<F: Feed> Link<F> {
         &mut self,
         span: f64,
         mut most_fired: u64,
+        meter: &Meter,
         mut seen: impl FnMut(&Piece, f64) -> Result<(), Halt>,
     ) -> Result<(), Halt> {
         let mut left = span;
@@ -153,6 +154,7 @@ impl<F: Feed> Link<F> {
             }
             left -= duration;
             self.events += 1;
+            meter.charge(1)?;
             if duration == to_event {
                 self.completions += u64::from(self.feed.fire(self.in_force));
                 self.anchor = None;
@@ -222,7 +224,7 @@ impl<F: Feed> Link<F> {
     }
 
     /// Writes a row at each event: the time, and the content, state and input rate from then on.
-    pub(crate) fn write_path(mut self, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
+    pub(crate) fn write_path(mut self, length: f64, sink: &mut PathSink, meter: &Meter) -> Result<(), Halt> {
         self.skips = false;
         write_header(sink, &["time", "content", "state", "input_rate"])?;
         let mut write = |time: f64, content: f64, regime: &Regime| {
@@ -234,7 +236,7 @@ impl<F: Feed> Link<F> {
             ])
         };
         let (mut time, mut state, mut switches) = (0.0, 0, 0);
-        self.advance(length, u64::MAX, |piece, _| {
+        self.advance(length, u64::MAX, meter, |piece, _| {
             switches =
                 if std::mem::replace(&mut state, piece.regime.state) == piece.regime.state { switches + 1 } else { 0 };
             if switches > MOST_LISTED_SWITCHES {
@@ -267,6 +269,12 @@ impl<F: Feed> Simulator for General<F> {
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
         Box::new(Run::new(self, streams))
     }
+
+    fn start_congested(&self, streams: &Streams, events: u64) -> Option<Box<dyn Replication + '_>> {
+        let mut run = Run::new(self, streams);
+        run.link.content = self.link.dimensions.congested_content(events)?;
+        Some(Box::new(run))
+    }
 }
 
 pub(crate) struct Run<'a, F: Feed> {
@@ -287,9 +295,9 @@ impl<'a, F: Feed> Run<'a, F> {
 }
 
 impl<F: Feed> Replication for Run<'_, F> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         let Self { link, gauge, last } = self;
-        link.advance(span, u64::MAX, |piece, times| {
+        link.advance(span, u64::MAX, meter, |piece, times| {
             let (empty, congested) = (piece.regime.held_at == Some(0.0), piece.regime.congested);
             let (was_empty, was_congested) = std::mem::replace(last, (empty, congested));
             gauge.totals.drains += if empty && !was_empty { times } else { 0.0 };

@@ -1,9 +1,9 @@
 //! The fast simulator: replications of a table of cells.
 
-use super::cells::{Cells, Ending, Walker};
+use super::cells::{Blueprint, Cells, Ending, Walker};
 use super::gauge::{Gauge, Reading};
 use super::{Dimensions, Piece};
-use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams};
+use crate::{Halt, Meter, Outcome, Profile, Replication, Simulator, Streams};
 
 pub(crate) struct Markov {
     pub(crate) table: Cells,
@@ -21,6 +21,13 @@ impl Simulator for Markov {
 
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
         Box::new(Run::new(self, streams))
+    }
+
+    fn start_congested(&self, streams: &Streams, events: u64) -> Option<Box<dyn Replication + '_>> {
+        let (content, mut run) = (self.dimensions.congested_content(events)?, Run::new(self, streams));
+        let holds = |cell: &Blueprint| cell.state == run.first_state && cell.low < content && content <= cell.high;
+        run.walker.place(self.table.blueprints.iter().rposition(holds)?, content);
+        Some(Box::new(run))
     }
 }
 
@@ -116,13 +123,14 @@ impl<'a> Run<'a> {
 }
 
 impl Replication for Run<'_> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
+        let before = self.events;
         if self.gauge.traces() {
             self.walk::<true>(span)
         } else {
             self.walk::<false>(span)
         }
-        Ok(())
+        meter.charge(self.events - before)
     }
 
     fn take(&mut self) -> Outcome {

@@ -13,6 +13,8 @@ pub(crate) mod overflow;
 #[cfg(test)]
 pub(crate) mod testing;
 
+const CONGESTED_STEPS: f64 = 200.0;
+
 /// A stretch of time in which nothing changes but the content, linearly.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Piece {
@@ -49,8 +51,15 @@ pub(crate) struct Dimensions {
     pub(crate) slowest_time: f64,
 }
 
-/// The position of the mode among [`Regime::probes`].
-pub(crate) const CONGESTED_PROBE: usize = 3;
+impl Dimensions {
+    /// The content of a congested start: past the upper threshold by what a few hundred events move, or as the `events`
+    /// allow. `None` without feedback, which is all that can make a second regime.
+    pub(crate) fn congested_content(&self, events: u64) -> Option<f64> {
+        let beyond = CONGESTED_STEPS.min(events as f64) * self.capacity / self.event_rate;
+        let reachable = self.thresholds[1] > 0.0 && self.peak_input > self.capacity;
+        reachable.then(|| self.size.min(self.thresholds[1] + beyond))
+    }
+}
 
 impl Regime {
     /// What the warm-up watches.

@@ -15,7 +15,7 @@ use super::markov::Markov;
 use super::{Dimensions, Piece};
 use crate::splitting::{self, Particle, TARGET_HEIGHT};
 use crate::streams::Generator;
-use crate::{Halt, Simulator, Streams};
+use crate::{Halt, Meter, Simulator, Streams, Tuning};
 
 /// A metric that only a content at or above `level` adds to.
 #[derive(Debug, Clone, Copy)]
@@ -65,12 +65,7 @@ pub(crate) struct Rare<F: Feed> {
 
 impl<F: Feed> Rare<F> {
     /// Importance sampling if there is a table and the guide has a tilt that serves, and splitting otherwise.
-    pub(crate) fn estimator<'a>(
-        self,
-        guide: &Guide,
-        streams: &Streams,
-        tuning_budget: u64,
-    ) -> Option<Box<dyn Simulator + 'a>>
+    pub(crate) fn estimator<'a>(self, guide: &Guide, tuning: Tuning) -> Option<Box<dyn Simulator + 'a>>
     where
         F: 'a,
     {
@@ -83,7 +78,7 @@ impl<F: Feed> Rare<F> {
         {
             return None;
         }
-        if let Some(sampler) = markov.as_ref().and_then(|markov| Excursions::new(markov, overflow, guide, streams)) {
+        if let Some(sampler) = markov.as_ref().and_then(|markov| Excursions::new(markov, overflow, guide, tuning)) {
             return Some(Box::new(sampler));
         }
         let rung = if overflow.level > 0.0 {
@@ -94,15 +89,10 @@ impl<F: Feed> Rare<F> {
         let pace = Pace { rung, overflow, events, longest: 2.0 * events as f64 / dimensions.event_rate };
         match markov.zip(pushes) {
             Some((Markov { table, first, .. }, pushes)) => {
-                let walker = Walker::new(first, 0.0, streams);
-                splitting::simulator(
-                    CellReplica { table: Arc::new((table, pushes)), walker, pace },
-                    measure,
-                    streams,
-                    tuning_budget,
-                )
+                let walker = Walker::new(first, 0.0, tuning.streams);
+                splitting::simulator(CellReplica { table: Arc::new((table, pushes)), walker, pace }, measure, tuning)
             }
-            None => splitting::simulator(Replica { link: general.link, pace }, measure, streams, tuning_budget),
+            None => splitting::simulator(Replica { link: general.link, pace }, measure, tuning),
         }
     }
 }
@@ -168,7 +158,7 @@ impl<F: Feed> Particle for Replica<F> {
 
     fn step(&mut self) -> Result<(Tally, u64), Halt> {
         let (mut total, overflow) = (Tally::default(), self.pace.overflow);
-        self.link.advance(self.pace.longest, self.pace.events, |piece, times| {
+        self.link.advance(self.pace.longest, self.pace.events, &Meter::unlimited(), |piece, times| {
             let Tally { numerator, denominator } = overflow.tally(piece);
             total += Tally { numerator: times * numerator, denominator: times * denominator };
             Ok(())

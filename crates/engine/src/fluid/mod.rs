@@ -5,43 +5,49 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-use fluxq_model::buffer::drift;
 use fluxq_model::chain::{leaving_rate, stationary_law};
 use fluxq_model::fluid::{Fluid, Metric, Mode};
 use fluxq_model::{Guide, Query};
 
 use self::source::Source;
+use crate::buffer::Dimensions;
 use crate::buffer::gauge::Reading;
 use crate::buffer::link::{General, Link};
 use crate::buffer::markov::Markov;
 use crate::buffer::overflow::Rare;
-use crate::buffer::{CONGESTED_PROBE, Dimensions};
-use crate::{Halt, PathSink, Profile, Simulator, Streams};
+use crate::causes::Modulated;
+use crate::{Cause, FastPath, Halt, Impact, Meter, PathSink, Paths, Profile, Simulator, Streams, Tuning};
 
 const MODES: [Mode; 2] = [Mode::Normal, Mode::Congested];
 
-pub(crate) fn simulator(query: &Query<Fluid, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
-    Ok(if query.system.feedback_delay() == 0.0 { Box::new(markov(query)) } else { Box::new(general(query)) })
+pub(crate) fn simulator(query: &Query<Fluid, Metric>, paths: Paths) -> Result<Box<dyn Simulator + '_>, Halt> {
+    let tabled = query.system.feedback_delay() == 0.0 && paths == Paths::Fastest;
+    Ok(if tabled { Box::new(markov(query)) } else { Box::new(general(query)) })
 }
 
 pub(crate) fn rare_simulator<'a>(
     query: &'a Query<Fluid, Metric>,
     guide: &Guide,
-    streams: &Streams,
-    tuning_budget: u64,
+    tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
     let markov = (query.system.feedback_delay() == 0.0).then(|| markov(query));
-    Rare { general: general(query), markov, pushes: None, events_a_step: 1 }.estimator(guide, streams, tuning_budget)
+    Rare { general: general(query), markov, pushes: None, events_a_step: 1 }.estimator(guide, tuning)
 }
 
-pub(crate) fn path(fluid: &Fluid, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
-    link(fluid, dimensions(fluid)).started(streams).write_path(length, sink)
+pub(crate) fn path(
+    fluid: &Fluid,
+    streams: &Streams,
+    length: f64,
+    sink: &mut PathSink,
+    meter: &Meter,
+) -> Result<(), Halt> {
+    link(fluid, dimensions(fluid)).started(streams).write_path(length, sink, meter)
 }
 
 fn markov(query: &Query<Fluid, Metric>) -> Markov {
     let (readings, dimensions, profile) = prepare(query);
     let (table, first) = table::build(&query.system, first_state(&query.system));
-    Markov { table, first, readings, dimensions, profile }
+    Markov { table, first, readings, dimensions, profile: Profile { fast_path: Some(FastPath::Table), ..profile } }
 }
 
 fn general(query: &Query<Fluid, Metric>) -> General<Source> {
@@ -106,14 +112,26 @@ fn prepare(query: &Query<Fluid, Metric>) -> (Vec<Reading>, Dimensions, Profile) 
     let readings: Vec<Reading> = query.metrics.iter().map(reading).collect();
     let measures = readings.iter().map(|reading| reading.measure(&dimensions)).collect();
     let first = first_state(fluid);
-    let can_fill = fluid.source.rates.iter().any(|&rate| drift(rate, fluid.capacity) > 0.0);
-    let overloaded =
-        fluid.congestion.as_ref().is_some_and(|control| drift(control.source.mean_rate(), fluid.capacity) >= 0.0);
-    let lasting_regime = (can_fill && overloaded).then_some(CONGESTED_PROBE);
     let random = MODES.iter().any(|&mode| leaving_rate(&fluid.source_in(mode).generator, first) > 0.0);
-    (
-        readings,
-        dimensions,
-        Profile { random, lasting_regime, ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time) },
-    )
+    let flow = fluid.source.mean_rate().clamp(f64::MIN_POSITIVE, fluid.capacity);
+    let profile = Profile {
+        random,
+        causes: causes(fluid, flow),
+        exposures: readings.iter().map(|reading| reading.exposure(&dimensions, flow)).collect(),
+        ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time)
+    };
+    (readings, dimensions, profile)
+}
+
+/// The states of the normal source. What the congested one can hold up, the pilot's congested start finds.
+fn causes(fluid: &Fluid, flow: f64) -> Vec<Cause> {
+    let source = Modulated {
+        key: "source",
+        moves: &fluid.source.generator,
+        drifts: fluid.source.rates.iter().map(|rate| rate - fluid.capacity).collect(),
+        capacity: fluid.capacity,
+        load: flow,
+        impact: Impact { longest_delay: fluid.buffer.value() / flow, ..Impact::lasting(flow) },
+    };
+    source.causes()
 }

@@ -60,7 +60,9 @@ fn close_thresholds_switch_billions_of_times_in_a_few_events() {
     let simulators: [&dyn Simulator; 2] = [&markov(&query), &general(&query)];
     for simulator in simulators {
         assert_close(&values(simulator, window)[6..8], &[2.0 / 3.0, 2.0 / (1.5 * gap)], 1e-9);
-        assert!(simulator.replicate(&[Streams::from_seed(1)], window).unwrap()[0].events < 100);
+        assert!(
+            simulator.replicate(&[Streams::from_seed(1)], window, &crate::Meter::unlimited()).unwrap()[0].events < 100
+        );
     }
 }
 
@@ -85,13 +87,13 @@ proptest! {
     fn fluid_is_conserved(keys in small_queues(), delay in prop::sample::select(vec![1e-9, 0.05, 3.0])) {
         let table = markov(&query(&keys));
         let mut run = fast::Run::new(&table, &Streams::from_seed(1));
-        run.advance(200.0).unwrap();
+        run.advance(200.0, &crate::Meter::unlimited()).unwrap();
         run.flush();
         assert_conserved(&run.gauge.totals, run.probes()[0], 200.0);
 
         let delayed = general(&query(&format!("{keys}; feedback_delay = {delay}")));
         let mut run = link::Run::new(&delayed, &Streams::from_seed(1));
-        run.advance(200.0).unwrap();
+        run.advance(200.0, &crate::Meter::unlimited()).unwrap();
         assert_conserved(&run.gauge.totals, run.probes()[0], 200.0);
     }
 
@@ -103,11 +105,20 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(seeded(60))]
+    #![proptest_config(seeded(24))]
 
     #[test]
     fn the_fast_and_general_paths_agree(keys in small_queues()) {
         let query = query(&keys);
-        crate::buffer::testing::assert_same_law(&markov(&query), &general(&query), Window { warmup: 20.0, length: 300.0 });
+        crate::buffer::testing::assert_same_law(&markov(&query), &general(&query));
     }
+}
+
+#[test]
+#[should_panic(expected = "differs")]
+fn a_source_that_is_two_percent_faster_is_told_apart() {
+    let peaking = |rate: f64| {
+        query(&format!("capacity = 1; buffer = 2; source = {{ generator = [[-1, 1], [3, -3]], rates = [0, {rate}] }}"))
+    };
+    crate::buffer::testing::assert_same_law(&markov(&peaking(2.0)), &general(&peaking(2.04)));
 }

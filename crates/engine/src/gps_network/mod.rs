@@ -19,7 +19,7 @@ use fluxq_model::{Guide, Query};
 use self::network::Network;
 use self::traffic::{Sources, Traffic};
 use crate::simulator::write_header;
-use crate::{Field, Halt, PathSink, Simulator, Streams};
+use crate::{Field, Halt, Meter, PathSink, Simulator, Streams, Tuning};
 
 pub(crate) fn simulator(query: &Query<GpsNetwork, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
     Ok(Box::new(plain::Plain::new(query)))
@@ -28,13 +28,19 @@ pub(crate) fn simulator(query: &Query<GpsNetwork, Metric>) -> Result<Box<dyn Sim
 pub(crate) fn rare_simulator<'a>(
     query: &'a Query<GpsNetwork, Metric>,
     guide: &Guide,
-    streams: &Streams,
+    tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    Some(Box::new(rare::Mixture::tuned(query, guide, streams)?))
+    Some(Box::new(rare::Mixture::tuned(query, guide, tuning)?))
 }
 
 /// One row for each slot and hop, from empty queues and with one draw of the phases.
-pub(crate) fn path(system: &GpsNetwork, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
+pub(crate) fn path(
+    system: &GpsNetwork,
+    streams: &Streams,
+    length: f64,
+    sink: &mut PathSink,
+    meter: &Meter,
+) -> Result<(), Halt> {
     write_header(sink, &["slot", "node", "class", "input", "served", "lost", "content"])?;
     let layout = system.layout();
     let sources = Sources::of(system, &layout, true);
@@ -45,6 +51,7 @@ pub(crate) fn path(system: &GpsNetwork, streams: &Streams, length: f64, sink: &m
     for slot in 0..length.ceil() as u64 {
         traffic.draw(&laws, &mut arrivals);
         network.step(&arrivals);
+        meter.charge(1)?;
         for (index, (hop, queue)) in layout.hops.iter().zip(&network.queues).enumerate() {
             sink(&[
                 Field::Count(slot),

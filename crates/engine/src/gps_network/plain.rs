@@ -8,7 +8,7 @@ use super::history::History;
 use super::network::Network;
 use super::score::{Score, places};
 use super::traffic::{Law, Sources, Traffic};
-use crate::{Halt, Horizon, Outcome, Profile, Replication, Simulator, Streams};
+use crate::{Exposure, Halt, Horizon, Meter, Outcome, Profile, Replication, Response, Simulator, Streams};
 
 /// A longer hyper-period would leave too few draws of the phases in a run, and those carry the variance.
 const LONGEST_ORBIT: u64 = 2048;
@@ -50,10 +50,17 @@ impl Plain {
             Schedule::Stretches => (Horizon::Independent, STRETCH as f64, 2.0),
         };
         let measures = scores.iter().map(Score::measure).collect();
+        let flow = sources.iter().map(|sources| sources.count as f64 * sources.mean()).sum();
+        let exposure = |score: &Score| match score {
+            Score::LossRate { .. } => Exposure::whole(Response::Flow, flow),
+            _ => Exposure::whole(Response::Chance, flow),
+        };
         let profile = Profile {
             horizon,
             random: sources.iter().any(Sources::is_random),
             slotted: true,
+            causes: sources.iter().flat_map(Sources::causes).collect(),
+            exposures: scores.iter().map(exposure).collect(),
             ..Profile::plain(measures, passes * layout.hops.len() as f64, slowest_time)
         };
         let laws = sources.iter().map(Sources::own_law).collect();
@@ -153,13 +160,13 @@ struct OnePath<'a> {
 }
 
 impl Replication for OnePath<'_> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         for _ in 0..span as u64 {
             self.traffic.draw(&self.totals.plan.laws, &mut self.arrivals);
             let any_lost = self.network.step(&self.arrivals);
             self.totals.record(&self.arrivals, &self.network, any_lost);
         }
-        Ok(())
+        meter.charge(span as u64 * self.network.queues.len() as u64)
     }
 
     fn take(&mut self) -> Outcome {
@@ -197,14 +204,16 @@ impl Redrawn<'_> {
 }
 
 impl Replication for Redrawn<'_> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         for _ in 0..span as u64 {
+            let before = self.history.slots;
             if self.slots_left == 0 {
                 self.redraw()?;
             }
             self.slots_left -= 1;
             let any_lost = self.history.step(self.slots_left);
             self.totals.record(self.history.arrivals(self.slots_left), &self.history.network, any_lost);
+            meter.charge((self.history.slots - before) * self.history.network.queues.len() as u64)?;
         }
         Ok(())
     }

@@ -14,7 +14,7 @@ use super::score::{Score, places};
 use super::traffic::{Law, Sources, Traffic};
 use crate::choice::Choice;
 use crate::streams::{Generator, uniform};
-use crate::{Halt, Horizon, Outcome, Profile, Replication, Simulator, Streams};
+use crate::{Halt, Horizon, Meter, Outcome, Profile, Replication, Simulator, Streams, Tuning};
 
 /// A tuning run ends when its weights are worth this many equal ones, or fails when it has spent its events.
 const EFFECTIVE_SAMPLES: f64 = 150.0;
@@ -53,7 +53,7 @@ pub(super) struct Mixture {
 }
 
 /// What a tuning run saw.
-struct Tuning {
+struct Trial {
     /// The share of the estimate that each component accounts for.
     credits: Vec<f64>,
     /// The estimate of the probability that the score is not 0.
@@ -64,15 +64,15 @@ struct Tuning {
 
 impl Mixture {
     /// `None` unless tuning runs show that the weights can be trusted.
-    pub(super) fn tuned(query: &Query<GpsNetwork, Metric>, guide: &Guide, streams: &Streams) -> Option<Self> {
+    pub(super) fn tuned(query: &Query<GpsNetwork, Metric>, guide: &Guide, tuning: Tuning) -> Option<Self> {
         let scale = query.system.scale;
         let least_cost = guide.targets.iter().map(|target| target.cost).reduce(f64::min)?;
         let mut mixture = Self::new(query, guide)?;
         let likelihood = |component: &Component| (scale * (least_cost - component.cost)).exp();
         mixture.reshare(&mixture.components.iter().map(likelihood).collect::<Vec<_>>(), 1.0 - DEFENSIVE_SHARE);
-        let first = mixture.tune(&streams.named("shares"))?;
+        let first = mixture.tune("shares", tuning)?;
         mixture.reshare(&first.credits, 0.6);
-        let check = mixture.tune(&streams.named("check"))?;
+        let check = mixture.tune("check", tuning)?;
         mixture.profile.event_rate = check.events_per_sample;
         // The weights can reach exp(-scale x cost). An estimate far below that might miss rare samples that outweigh
         // all the rest. Without buffers the targets provably cover the event, and a coarse lattice explains a gap.
@@ -128,18 +128,19 @@ impl Mixture {
     }
 
     /// `None` if the event was not seen, or the queues are slow to forget their start.
-    fn tune(&self, streams: &Streams) -> Option<Tuning> {
-        let mut run = self.run(streams);
+    fn tune(&self, purpose: &str, tuning: Tuning) -> Option<Trial> {
+        let mut run = self.run(&tuning.streams.named(purpose));
         let mut credits = vec![0.0; self.components.len()];
         let (mut samples, mut hits, mut total, mut norm) = (0, 0.0, 0.0, 0.0f64);
         let trusted = |total: f64, norm: f64| total > norm * EFFECTIVE_SAMPLES.sqrt();
         // A run that is on course to be trusted may take up to four times as long.
         let allowed = |total: f64, norm: f64| {
             let progress = if total > 0.0 { (total / norm).powi(2) / EFFECTIVE_SAMPLES } else { 0.0 };
-            TUNING_EVENTS * (4.0 * progress).clamp(1.0, 4.0)
+            (TUNING_EVENTS * (4.0 * progress).clamp(1.0, 4.0)).min(0.45 * tuning.budget as f64)
         };
         while (samples < LEAST_TUNING_SAMPLES || !trusted(total, norm)) && (run.events() as f64) < allowed(total, norm)
         {
+            let before = run.events();
             let (score, settled) = run.sample(TUNING_LEAD);
             samples += 1;
             if !settled {
@@ -150,9 +151,10 @@ impl Mixture {
                 (hits, total, norm) = (hits + ratio, total + score * ratio, norm.hypot(score * ratio));
                 credits.iter_mut().zip(&run.parts).for_each(|(credit, part)| *credit += score * ratio * part);
             }
+            tuning.meter.charge(run.events() - before).ok()?;
         }
         let (probability, events_per_sample) = (hits / samples as f64, run.events() as f64 / samples as f64);
-        (total > 0.0).then_some(Tuning { credits, probability, events_per_sample, trusted: trusted(total, norm) })
+        (total > 0.0).then_some(Trial { credits, probability, events_per_sample, trusted: trusted(total, norm) })
     }
 
     fn run(&self, streams: &Streams) -> Run<'_> {
@@ -243,13 +245,15 @@ impl Run<'_> {
 }
 
 impl Replication for Run<'_> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         for _ in 0..span as u64 {
+            let before = self.events();
             let (score, _) = self.sample(64 * TUNING_LEAD);
             if score > 0.0 {
                 self.total += score * self.likelihood_ratio();
             }
             self.samples += 1;
+            meter.charge(self.events() - before)?;
         }
         Ok(())
     }

@@ -5,10 +5,12 @@
 use std::iter::repeat_n;
 
 use fluxq_model::gps_network::{Class, GpsNetwork, Layout, Level, Memory};
+use fluxq_model::shown;
 
 use super::counts::{BinomialTable, Split, binomial};
 use super::periodic::{PhaseLaw, Phases};
 use crate::streams::{Generator, Streams};
+use crate::{Band, Cause, Impact};
 
 /// A class's sources.
 #[derive(Debug, Clone)]
@@ -58,6 +60,28 @@ impl Sources {
         layout.classes().into_iter().map(|class| sources(classes[class])).collect()
     }
 
+    /// The chances to turn on and off in a slot. Silences and bursts last as their shares of the time do.
+    fn switching_chances(&self, mean_on: f64) -> [f64; 2] {
+        let mean_off = mean_on * self.levels[0].probability / self.levels[1].probability;
+        [1.0 / mean_off.max(1.0), 1.0 / mean_on]
+    }
+
+    /// Each level, as so many slots' worth of the class's mean work. The tilts reach every one, so none is sudden.
+    pub(super) fn causes(&self) -> Vec<Cause> {
+        let flow = self.count as f64 * self.mean();
+        let slots = if let Memory::Markov { mean_on } = self.memory { mean_on } else { 1.0 };
+        let cause = |level: &Level| Cause {
+            name: format!("the rate {} of `classes.{}.source`", shown(level.rate), self.name),
+            remedy: None,
+            rate: self.count as f64 * level.probability / slots,
+            sizes: [Band { chance: 1.0, size: slots * (level.rate / flow).max(1.0) }].into(),
+            infinite_variance: false,
+            sudden: false,
+            impact: Impact { severity: (level.rate / flow).min(1.0), ..Impact::lasting(flow) },
+        };
+        self.levels.iter().filter(|level| flow > 0.0 && level.rate > self.mean()).map(cause).collect()
+    }
+
     pub(super) fn is_random(&self) -> bool {
         self.count > 0 && self.levels.len() > 1
     }
@@ -75,7 +99,10 @@ impl Sources {
     pub(super) fn memory_time(&self) -> f64 {
         match self.memory {
             Memory::None => 1.0,
-            Memory::Markov { turn_on, turn_off } => 1.0 / (turn_on + turn_off).min(2.0 - turn_on - turn_off),
+            Memory::Markov { mean_on } => {
+                let either: f64 = self.switching_chances(mean_on).iter().sum();
+                1.0 / either.min(2.0 - either)
+            }
             Memory::Periodic { period, .. } => period as f64,
         }
     }
@@ -99,9 +126,9 @@ impl Sources {
                 }
                 (log_mean, Dynamics::Independent(splits))
             }
-            Memory::Markov { turn_on, turn_off } => {
+            Memory::Markov { mean_on } => {
                 let tilts: Vec<f64> = per_source.iter().flat_map(|&(slots, tilt)| repeat_n(tilt, slots)).collect();
-                tilted_chain(self.levels[1].probability, [turn_on, turn_off], &tilts)
+                tilted_chain(self.levels[1].probability, self.switching_chances(mean_on), &tilts)
             }
             Memory::Periodic { period, on_time } => {
                 let law = PhaseLaw::new(period, on_time, &per_source);

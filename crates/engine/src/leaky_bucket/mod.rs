@@ -2,6 +2,7 @@
 
 mod bucket;
 mod collector;
+mod modulation;
 mod plain;
 mod rare;
 mod source;
@@ -16,7 +17,7 @@ use self::collector::Blind;
 use self::plain::{Clock, Plain, Prepared};
 use self::rare::Rare;
 use crate::simulator::write_header;
-use crate::{Field, Halt, PathSink, Simulator, Streams};
+use crate::{Field, Halt, Meter, PathSink, Simulator, Streams, Tuning};
 
 pub(crate) fn simulator(query: &Query<LeakyBucket, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
     Ok(Box::new(Plain::new(query)))
@@ -25,19 +26,26 @@ pub(crate) fn simulator(query: &Query<LeakyBucket, Metric>) -> Result<Box<dyn Si
 pub(crate) fn rare_simulator<'a>(
     query: &'a Query<LeakyBucket, Metric>,
     guide: &Guide,
-    streams: &Streams,
+    tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    Some(Box::new(Rare::new(query, guide, streams)?))
+    Some(Box::new(Rare::new(query, guide, tuning)?))
 }
 
 /// One row for each slot: what happened in it, and the state at its end.
-pub(crate) fn path(system: &LeakyBucket, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
+pub(crate) fn path(
+    system: &LeakyBucket,
+    streams: &Streams,
+    length: f64,
+    sink: &mut PathSink,
+    meter: &Meter,
+) -> Result<(), Halt> {
     let (model, slots) = (Prepared::new(system), Clock::default().book(length)?);
     let (mut bucket, mut arrivals) = model.start(streams).swap_remove(0);
     write_header(sink, &["slot", "state", "arrivals", "lost", "sent", "queue", "tokens", "phase"])?;
     for slot in 0..slots {
         let run = arrivals.next(&model.source, |_| 1);
         bucket.step(run.cells, &mut Blind);
+        meter.charge(1)?;
         let (counts, state) = (std::mem::take(&mut bucket.counts), model.modulation.labels[run.state] as u64);
         let lost = run.cells - counts.admitted;
         sink(

@@ -2,15 +2,17 @@
 
 use fluxq_model::Query;
 use fluxq_model::chain::leaving_rate;
-use fluxq_model::leaky_bucket::{Batch, LeakyBucket, Metric, Modulation, Quantity, Statistic, gcd};
+use fluxq_model::leaky_bucket::{Batch, LeakyBucket, Metric, Quantity, Statistic, gcd};
 use fluxq_stats::{Measure, Observation};
 
 use super::bucket::{Bucket, Counts};
 use super::collector::{Blind, Collectors};
+use super::modulation::Modulation;
 use super::source::{Arrivals, Source};
+use crate::causes::{Modulated, by_octave, of_law, recovery_time};
 use crate::choice::Choice;
 use crate::streams::uniform;
-use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams};
+use crate::{Cause, Exposure, Halt, Impact, Meter, Outcome, Profile, Replication, Response, Simulator, Streams};
 
 /// Counts of slots and cells stay far inside 64 bits.
 const MOST_SLOTS: f64 = 1e18;
@@ -34,10 +36,10 @@ pub(super) struct Prepared<'a> {
 
 impl<'a> Prepared<'a> {
     pub(super) fn new(system: &'a LeakyBucket) -> Self {
-        let modulation = system.source.modulation();
+        let modulation = Modulation::of(&system.source);
         let source = Source::new(&modulation.transitions, &modulation.batches);
         let first_state = Choice::new(modulation.shares.iter().copied());
-        let (period, own_period) = (system.token_period, modulation.cyclic_groups(0).len() as u64);
+        let (period, own_period) = (system.token_period, modulation.period());
         let alignments = gcd(period, own_period);
         Self { system, modulation, source, first_state, alignments, cycle: period * own_period / alignments }
     }
@@ -85,6 +87,23 @@ impl<'a> Prepared<'a> {
         // An overloaded bucket fills by drift or by chance, whichever is sooner.
         let room = buffer + if period > 1.0 { self.system.pool as f64 } else { 0.0 };
         slowest.max((room / (load - 1.0 / period)).min(room * room * period))
+    }
+
+    /// The source's states, and the large batches of its tables. None is sudden: the tilt reaches them all.
+    fn causes(&self, flow: f64) -> Vec<Cause> {
+        let Modulation { transitions, batches, shares, .. } = &self.modulation;
+        let (capacity, buffer) = (1.0 / self.system.token_period as f64, self.system.buffer.value());
+        let impact = Impact { longest_delay: buffer / flow, ..Impact::lasting(flow) };
+        let drifts = batches.iter().map(|batch| batch.mean() - capacity).collect();
+        let mut causes = Modulated { key: "source", moves: transitions, drifts, capacity, load: flow, impact }.causes();
+        let time = recovery_time(capacity - flow, capacity, buffer.is_finite());
+        let of_a_batch = Impact { time, memory: time, delay: 0.5 / flow, ..impact };
+        for (batch, share) in batches.iter().zip(shares) {
+            let Batch::Pmf(pmf) = batch else { continue };
+            let sizes = pmf.iter().enumerate().skip(2).map(|(cells, chance)| (cells as f64, *chance));
+            causes.extend(of_law("source", &by_octave(sizes), *share, 1.0, of_a_batch));
+        }
+        causes.into_iter().map(|cause| Cause { sudden: false, ..cause }).collect()
     }
 
     pub(super) fn profile(&self, measures: Vec<Measure>) -> Profile {
@@ -157,7 +176,20 @@ impl<'a> Plain<'a> {
             Metric::Of(..) | Metric::LossFraction => Measure::Fraction,
             Metric::TailRatio | Metric::TailPrefactor | Metric::TailScale => Measure::None,
         };
-        Self { profile: model.profile(query.metrics.iter().map(measure).collect()), model, metrics: &query.metrics }
+        let flow = model.modulation.load().clamp(f64::MIN_POSITIVE, 1.0 / system.token_period as f64);
+        let exposure = |metric: &Metric| match *metric {
+            Metric::Of(Quantity::Queue, Statistic::Mean) => Exposure::whole(Response::Backlog, flow),
+            Metric::Of(Quantity::Wait, Statistic::Mean) => Exposure::whole(Response::Delay, flow),
+            Metric::Of(_, Statistic::Mean) => Exposure::whole(Response::Other, flow),
+            Metric::Throughput => Exposure::whole(Response::Flow, flow),
+            _ => Exposure::whole(Response::Chance, flow),
+        };
+        let profile = Profile {
+            causes: model.causes(flow),
+            exposures: query.metrics.iter().map(exposure).collect(),
+            ..model.profile(query.metrics.iter().map(measure).collect())
+        };
+        Self { profile, model, metrics: &query.metrics }
     }
 }
 
@@ -180,7 +212,7 @@ struct PlainRun<'a> {
 }
 
 impl Replication for PlainRun<'_> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         for (kept, arrivals) in &mut self.paths {
             // A copy can live in registers.
             let (mut bucket, mut left) = (*kept, self.clock.book(span)?);
@@ -189,7 +221,7 @@ impl Replication for PlainRun<'_> {
                 bucket.advance(run.cells, run.slots, &mut self.collectors);
                 left -= run.slots;
             }
-            *kept = bucket;
+            meter.charge(bucket.counts.events - std::mem::replace(kept, bucket).counts.events)?;
         }
         Ok(())
     }

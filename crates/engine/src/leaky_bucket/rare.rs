@@ -8,17 +8,18 @@
 //! passage over a level is estimated along [`Way::Tokens`], and whatever precedes it along [`Way::Burst`]. The parts
 //! add up to the metric for any level and tilt, so theory can only change the variance.
 
-use fluxq_model::leaky_bucket::{Batch, LeakyBucket, Metric, Modulation, Quantity, Statistic};
+use fluxq_model::leaky_bucket::{Batch, LeakyBucket, Metric, Quantity, Statistic};
 use fluxq_model::{Guide, Query, Target};
 use fluxq_stats::{Measure, Observation};
 
 use super::bucket::Bucket;
 use super::collector::{Blind, Collectors};
+use super::modulation::Modulation;
 use super::plain::{Clock, Prepared, take_counts};
 use super::source::{Arrivals, Failures, NEVER};
 use super::tilt::Tilt;
 use crate::streams::Generator;
-use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams};
+use crate::{Halt, Meter, Outcome, Profile, Replication, Simulator, Streams, Tuning};
 
 /// The plain path's events from one calm inspection to the next.
 const EVENTS_BETWEEN: f64 = 2.0;
@@ -59,7 +60,7 @@ pub(super) struct Rare<'a> {
 }
 
 impl<'a> Rare<'a> {
-    pub(super) fn new(query: &'a Query<LeakyBucket, Metric>, guide: &Guide, streams: &Streams) -> Option<Self> {
+    pub(super) fn new(query: &'a Query<LeakyBucket, Metric>, guide: &Guide, tuning: Tuning) -> Option<Self> {
         let (system, &[metric]) = (&query.system, &query.metrics[..]) else { return None };
         let (period, buffer) = (system.token_period, system.buffer.count().unwrap_or(NEVER));
         // The least queue that shows the event when tokens are short, and when they are not.
@@ -89,7 +90,7 @@ impl<'a> Rare<'a> {
         ways.retain(|(_, (_, cost), level)| cost * (*level as f64) < MOST_COST);
         (!ways.is_empty()).then_some(())?;
         let ways = ways.into_iter().map(|(way, (tilt, _), _)| (way, tilt)).collect();
-        let common = common_states(&model, streams)?;
+        let common = common_states(&model, tuning)?;
         let plain = model.profile(vec![Measure::Share]);
         let inspection = (plain.event_rate / EVENTS_BETWEEN / (1.0 - system.token_load()).sqrt()).min(1.0);
         // The plain path need not leave a state that holds nearly all slots and cells: the copies do.
@@ -97,14 +98,14 @@ impl<'a> Rare<'a> {
         let load = model.modulation.load();
         let slowest_time = model.slowest_time(|j| shares[j] * (batches[j].mean() / load).min(1.0) < 1.0 - 1e-5);
         let profile = Profile { method: "importance_sampling", slowest_time, ..plain };
-        Self { model, metric, deficit_level, queue_level, ways, common, inspection, profile }.balanced(streams)
+        Self { model, metric, deficit_level, queue_level, ways, common, inspection, profile }.balanced(tuning)
     }
 
     /// Thins the inspections where a trial shows that the copies would take nearly all of the work.
-    fn balanced(mut self, streams: &Streams) -> Option<Self> {
+    fn balanced(mut self, tuning: Tuning) -> Option<Self> {
         let span = (TUNING_INSPECTIONS / self.inspection).ceil();
-        let mut trial = self.start(streams);
-        trial.advance(span).ok()?;
+        let mut trial = self.start(tuning.streams);
+        trial.advance(span, tuning.meter).ok()?;
         let (rate, plain_rate) = (trial.take().events as f64 / span, self.profile.event_rate);
         drop(trial);
         let thinning = (COPY_EFFORT * plain_rate / rate).min(1.0);
@@ -126,10 +127,10 @@ impl Way {
 
 /// The states in which the bucket often rests, over each way in which the source's cycle can meet the token's. A
 /// cycle that starts in a rarer state is left to the tilt, since the plain path might never show its start.
-fn common_states(model: &Prepared, streams: &Streams) -> Option<Vec<bool>> {
+fn common_states(model: &Prepared, tuning: Tuning) -> Option<Vec<bool>> {
     let (states, period) = (model.modulation.shares.len(), model.system.token_period);
     let mut common = vec![false; states];
-    for (mut bucket, mut arrivals) in model.start(streams) {
+    for (mut bucket, mut arrivals) in model.start(tuning.streams) {
         let mut rest = vec![0.0; states];
         for _ in 0..TUNING_RUNS {
             let run = arrivals.next(&model.source, |cells| if cells == 0 { NEVER >> 16 } else { 1000 });
@@ -139,6 +140,7 @@ fn common_states(model: &Prepared, streams: &Streams) -> Option<Vec<bool>> {
                 rest[run.state] += run.slots.saturating_sub(settling).max(1) as f64;
             }
         }
+        tuning.meter.charge(bucket.counts.events).ok()?;
         let most = Some(rest.iter().copied().fold(0.0, f64::max)).filter(|&most| most > 0.0)?;
         common.iter_mut().zip(rest).for_each(|(common, rest)| *common |= rest >= COMMON_SHARE * most);
     }
@@ -171,13 +173,15 @@ struct RareRun<'a> {
 }
 
 impl Replication for RareRun<'_> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         let rare = self.rare;
         for ((bucket, arrivals), passed) in self.paths.iter_mut().zip(&mut self.passed) {
             let (mut left, mut uninspected) = (self.clock.book(span)?, 1 + self.spacing.draw(&mut self.inspections));
             while left > 0 {
                 let run = arrivals.next(&rare.model.source, |_| left.min(uninspected));
+                let before = bucket.counts.events;
                 bucket.advance(run.cells, run.slots, &mut Blind);
+                meter.charge(bucket.counts.events - before)?;
                 *passed |= bucket.deficit() >= rare.deficit_level;
                 *passed &= !rare.is_calm(Way::Tokens, bucket, run.state);
                 (left, uninspected) = (left - run.slots, uninspected - run.slots);
@@ -187,7 +191,7 @@ impl Replication for RareRun<'_> {
                 uninspected = 1 + self.spacing.draw(&mut self.inspections);
                 for (way, tilt) in &rare.ways {
                     if !*passed && rare.is_calm(*way, bucket, run.state) {
-                        self.collected += self.copies.cycle(*way, tilt, *bucket, run.state) / rare.inspection;
+                        self.collected += self.copies.cycle(*way, tilt, *bucket, run.state, meter)? / rare.inspection;
                     }
                 }
             }
@@ -228,15 +232,16 @@ impl<'a> Copies<'a> {
 
     /// The weighted total of the metric's numerator from a calm slot in `state` to the next one. A run without cells
     /// may go past that slot, where nothing is collected.
-    fn cycle(&mut self, way: Way, tilt: &Tilt, mut bucket: Bucket, state: usize) -> f64 {
+    fn cycle(&mut self, way: Way, tilt: &Tilt, mut bucket: Bucket, state: usize, meter: &Meter) -> Result<f64, Halt> {
         let rare = self.rare;
         bucket.counts = Default::default();
         let (mut run, mut log_ratio) = tilt.stir(state, &mut self.generator);
         let (mut tilted, mut passed, mut total) = (true, false, 0.0);
         // Whether `arrivals` must forget what it has drawn ahead.
-        let mut stale = true;
+        let (mut stale, mut charged) = (true, 0);
         loop {
             bucket.advance(run.cells, run.slots, &mut self.collectors);
+            meter.charge(bucket.counts.events - std::mem::replace(&mut charged, bucket.counts.events))?;
             passed |= bucket.deficit() >= rare.deficit_level;
             let collected = self.take(&mut bucket);
             if passed == (way == Way::Tokens) && collected > 0.0 {
@@ -244,7 +249,7 @@ impl<'a> Copies<'a> {
             }
             if rare.is_calm(way, &bucket, run.state) || (passed && way == Way::Burst) {
                 self.events += bucket.counts.events;
-                return total;
+                return Ok(total);
             }
             let at_hand = passed || (way == Way::Burst && bucket.queue >= rare.queue_level);
             if tilted && (at_hand || bucket.counts.events > MOST_TILTED_EVENTS) {

@@ -3,8 +3,9 @@
 //! A slot that moves from state i to j with a cells becomes exp(theta a) v_j / Z_i times as likely, where
 //! Z_i = sum_j P_ij E[exp(theta A_j)] v_j. Any theta and positive v give a valid law, and its exact ratio.
 
-use fluxq_model::leaky_bucket::{Batch, Modulation};
+use fluxq_model::leaky_bucket::Batch;
 
+use super::modulation::Modulation;
 use super::source::{Failures, Run, Source};
 use crate::choice::Choice;
 use crate::streams::{Generator, uniform};

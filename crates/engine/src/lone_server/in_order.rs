@@ -4,7 +4,7 @@ use fluxq_model::Distribution;
 
 use super::{MOST_TAILS, Sheet, Totals};
 use crate::lanes::{Kernel, LaneGenerator, exponential_of, greatest, select};
-use crate::{Halt, Outcome, Streams, Window};
+use crate::{Halt, Meter, Outcome, Streams, Window};
 
 /// The jobs of each lane between two looks at whether to stop.
 const BATCH: usize = 32;
@@ -34,12 +34,7 @@ impl InOrder {
 
 impl Kernel for InOrder {
     #[inline(always)]
-    fn run<const L: usize>(
-        &self,
-        lanes: [&Streams; L],
-        window: Window,
-        interrupted: &dyn Fn() -> bool,
-    ) -> Result<Vec<Outcome>, Halt> {
+    fn run<const L: usize>(&self, lanes: [&Streams; L], window: Window, meter: &Meter) -> Result<Vec<Outcome>, Halt> {
         let &Self { mean_gap, fixed, spread, mean, .. } = self;
         let (start, end) = (window.warmup, window.warmup + window.length);
         let mut generator = LaneGenerator::seeded(&mut lanes.map(|streams| streams.generator("lanes")));
@@ -58,8 +53,8 @@ impl Kernel for InOrder {
         // A lane that has passed the end goes on, and adds nothing.
         while arrivals.iter().any(|arrival| *arrival < end) {
             batches += 1;
-            if batches % BATCHES_BETWEEN_INTERRUPTIONS == 0 && interrupted() {
-                return Err(Halt::Interrupted);
+            if batches % BATCHES_BETWEEN_INTERRUPTIONS == 0 {
+                meter.poll()?;
             }
             for _ in 0..BATCH {
                 for lane in 0..L {

@@ -15,17 +15,21 @@ use self::in_order::InOrder;
 use self::memoryless::Memoryless;
 use self::sharing::Sharing;
 use crate::simulator::stretches;
-use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams, Window, lanes};
+use crate::{FastPath, Halt, Meter, Outcome, Profile, Replication, Simulator, Streams, Window, lanes};
 
 /// Each sojourn tail costs every job a comparison.
 const MOST_TAILS: usize = 8;
 
 /// `general` with faster replications, if the query is of this kind.
 pub(crate) fn speed_up<'a>(query: &Query<Queue, Metric>, general: Box<dyn Simulator + 'a>) -> Box<dyn Simulator + 'a> {
-    match path_for(query) {
+    match path_for(query).filter(|_| general.profile().event_weight == 1.0) {
         Some(path) => {
-            let lanes = if matches!(path, Path::InOrder(_)) { lanes::WIDEST } else { 1 };
-            Box::new(LoneServer { profile: Profile { lanes, ..general.profile().clone() }, general, path })
+            let (lanes, fast_path) = match path {
+                Path::InOrder(_) => (lanes::WIDEST, Some(FastPath::Lanes)),
+                Path::Memoryless(..) => (1, Some(FastPath::Memoryless)),
+                Path::Sharing(..) => (1, Some(FastPath::Sharing)),
+            };
+            Box::new(LoneServer { profile: Profile { lanes, fast_path, ..general.profile().clone() }, general, path })
         }
         None => general,
     }
@@ -75,18 +79,13 @@ impl Simulator for LoneServer<'_> {
         self.general.start(streams)
     }
 
-    fn replicate_until(
-        &self,
-        block: &[Streams],
-        window: Window,
-        interrupted: &dyn Fn() -> bool,
-    ) -> Result<Vec<Outcome>, Halt> {
+    fn replicate(&self, block: &[Streams], window: Window, meter: &Meter) -> Result<Vec<Outcome>, Halt> {
         match &self.path {
-            Path::InOrder(kernel) => lanes::replicate(kernel, block, window, interrupted),
+            Path::InOrder(kernel) => lanes::replicate(kernel, block, window, meter),
             Path::Memoryless(path, sheet) => {
                 let one = |streams| {
                     let mut run = Memoryless::start(streams);
-                    self.measure(sheet, window, interrupted, |span, totals| {
+                    self.measure(sheet, window, meter, |span, totals| {
                         path.advance(&mut run, span, &sheet.tails, totals)
                     })
                 };
@@ -95,7 +94,7 @@ impl Simulator for LoneServer<'_> {
             Path::Sharing(path, sheet) => {
                 let one = |streams| {
                     let mut run = path.start(streams);
-                    self.measure(sheet, window, interrupted, |span, totals| {
+                    self.measure(sheet, window, meter, |span, totals| {
                         path.advance(&mut run, span, &sheet.tails, totals)
                     })
                 };
@@ -111,16 +110,14 @@ impl LoneServer<'_> {
         &self,
         sheet: &Sheet,
         window: Window,
-        interrupted: &dyn Fn() -> bool,
+        meter: &Meter,
         mut advance: impl FnMut(f64, &mut Totals) -> u64,
     ) -> Result<Outcome, Halt> {
         let (mut totals, mut events) = (Totals::default(), 0);
         for span in [window.warmup, window.length] {
             totals = Totals::default();
             for stretch in stretches(&self.profile, span) {
-                if interrupted() {
-                    return Err(Halt::Interrupted);
-                }
+                meter.poll()?;
                 events += advance(stretch, &mut totals);
             }
         }
@@ -193,7 +190,7 @@ mod tests {
     use fluxq_model::Model;
 
     use super::*;
-    use crate::buffer::testing::assert_same_law;
+    use crate::buffer::testing::assert_same_law_over;
 
     fn query(discipline: &str, size: &str) -> Query<Queue, Metric> {
         let text = format!(
@@ -216,8 +213,13 @@ mod tests {
             let query = query(discipline, size);
             let general = || crate::queue::simulator(&query).unwrap();
             assert!(path_for(&query).is_some());
-            for window in [Window { warmup: 0.0, length: 5000.0 }, Window { warmup: 30.0, length: 3.0 }] {
-                assert_same_law(&*speed_up(&query, general()), &*general(), window);
+            for (warmup, length, replications) in [(0.0, 20_000.0, 256), (10.0, 3.0, 100_000)] {
+                assert_same_law_over(
+                    &*speed_up(&query, general()),
+                    &*general(),
+                    Window { warmup, length },
+                    replications,
+                );
             }
         }
     }

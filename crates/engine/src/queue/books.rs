@@ -22,15 +22,15 @@ pub(super) struct Books {
 }
 
 impl Books {
-    pub(super) fn new(metrics: &[Metric], typical_sojourn: f64, finite_horizon: bool) -> Self {
+    pub(super) fn new(metrics: &[Metric], finite_horizon: bool) -> Self {
         let (mut whole, mut classes) = (Ledger::default(), Vec::new());
         for metric in metrics {
             if metric.scope.class.is_none() || metric.quantity == Quantity::Utilization {
-                whole.prepare_for(metric.quantity, typical_sojourn);
+                whole.prepare_for(metric.quantity);
             }
             if let Some(class) = metric.scope.class {
                 classes.resize(classes.len().max(class + 1), None::<Ledger>);
-                classes[class].get_or_insert_default().prepare_for(metric.quantity, typical_sojourn);
+                classes[class].get_or_insert_default().prepare_for(metric.quantity);
             }
         }
         Self { whole, classes, finite_horizon, opened: Sum::default(), first_job: 0, next_job: 0 }

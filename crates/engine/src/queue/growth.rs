@@ -82,7 +82,7 @@ impl Growth {
             return Ok(());
         }
         let (_, fullest) = suspects.stations.iter().max_by_key(|(place, _)| jobs_at(*place)).expect("there is one");
-        Err(Halt::Refused(format!(
+        Err(Halt::Unstable(format!(
             "unstable: the backlog grows in proportion to time, to {backlog} jobs by time {}, and is now longest at \
              {fullest}; priorities or other classes can starve a station below load 1, so lower the load, change \
              the priorities, or add `max_jobs` or `patience`",

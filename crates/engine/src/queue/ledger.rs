@@ -128,7 +128,7 @@ pub(super) struct Ledger {
 
 impl Ledger {
     /// Keeps what `quantity` needs from now on.
-    pub(super) fn prepare_for(&mut self, quantity: Quantity, typical_sojourn: f64) {
+    pub(super) fn prepare_for(&mut self, quantity: Quantity) {
         match quantity {
             Quantity::Utilization | Quantity::MeanWait => self.sums_work_and_waits = true,
             Quantity::JobsPmf(_) => self.details.get_or_insert_default().levels = Some(Levels::default()),
@@ -137,7 +137,7 @@ impl Ledger {
                 tails.insert(tails.partition_point(|(other, _)| *other < time), (time, 0));
             }
             Quantity::SojournQuantile(_) => {
-                let recorder = Recorder::real(typical_sojourn, 1.0);
+                let recorder = Recorder::real();
                 self.details.get_or_insert_default().sojourns = Some((recorder, Histogram::default()));
             }
             Quantity::RenegeBySize { low, high } => {

@@ -11,6 +11,7 @@
 mod agenda;
 mod arrivals;
 mod books;
+mod causes;
 mod discipline;
 mod draws;
 mod finish;
@@ -34,14 +35,14 @@ mod sum;
 
 use std::sync::Arc;
 
+use fluxq_model::Query;
 use fluxq_model::queue::{Metric, Queue};
-use fluxq_model::{Guide, Query};
 
 use self::discipline::{Lines, Mechanism, Ranked, Sharing, TokenBucket};
 use self::network::{Network, Witness};
 use self::plain::Plain;
 use self::state::{Observer, Plan, State};
-use crate::{Halt, PathSink, Simulator, Streams};
+use crate::{Halt, Meter, PathSink, Simulator, Streams, Tuning};
 
 /// The arrivals between two rebases of a clock, unless there are more times than this to move.
 const REBASE_STEPS: usize = 512;
@@ -81,31 +82,35 @@ macro_rules! with_discipline {
 }
 
 pub(crate) fn simulator(query: &Query<Queue, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
-    let Some((name, station)) = query.system.only_station() else { return Ok(Box::new(network::Plain::new(query))) };
-    with_discipline!(station, D => Ok(Box::new(Plain::<D>::new(query, name, station))))
+    let Some((name, station)) = query.system.only_station() else { return Ok(Box::new(network::Plain::new(query)?)) };
+    with_discipline!(station, D => Ok(Box::new(Plain::<D>::new(query, name, station)?)))
 }
 
-/// Importance sampling where the number of jobs is a Markov chain, and splitting elsewhere. Neither needs a guide.
-pub(crate) fn rare_simulator<'a>(
-    query: &'a Query<Queue, Metric>,
-    _: &Guide,
-    streams: &Streams,
-    tuning_budget: u64,
-) -> Option<Box<dyn Simulator + 'a>> {
+/// Importance sampling where the number of jobs is a Markov chain, and splitting elsewhere.
+pub(crate) fn rare_simulator<'a>(query: &'a Query<Queue, Metric>, tuning: Tuning) -> Option<Box<dyn Simulator + 'a>> {
     if rare::covers(query) {
-        return Some(Box::new(rare::Cycles::new(query, streams)?));
+        return Some(Box::new(rare::Cycles::new(query, tuning)?));
     }
-    network::splitting_simulator(query, streams, tuning_budget)
+    network::splitting_simulator(query, tuning)
 }
 
-pub(crate) fn path(queue: &Queue, streams: &Streams, length: f64, sink: &mut PathSink) -> Result<(), Halt> {
+pub(crate) fn path(
+    queue: &Queue,
+    streams: &Streams,
+    length: f64,
+    sink: &mut PathSink,
+    meter: &Meter,
+) -> Result<(), Halt> {
     path::write(queue, sink, |rows| {
         let Some((name, station)) = queue.only_station() else {
-            return Network::new(&Arc::new(network::Plan::new(queue)), streams)
-                .run_to(length, rows as &mut dyn Witness);
+            return Network::new(&Arc::new(network::Plan::new(queue)), streams).run_to(
+                length,
+                rows as &mut dyn Witness,
+                meter,
+            );
         };
         let plan = Plan::new(queue, name, station);
-        with_discipline!(station, D => State::<D>::new(&plan, streams).run_to(length, rows as &mut dyn Observer))
+        with_discipline!(station, D => State::<D>::new(&plan, streams).run_to(length, rows as &mut dyn Observer, meter))
     })
 }
 

@@ -12,7 +12,7 @@ use super::job::{Departure, Job};
 use super::state::{Observer, Plan, State};
 use super::sum::Sum;
 use crate::streams::{Generator, uniform};
-use crate::{Halt, Streams};
+use crate::{Halt, Meter, Streams};
 
 /// A run of its own, which pauses to follow tagged jobs.
 #[derive(Debug, Clone)]
@@ -51,17 +51,19 @@ impl<'a, D: Discipline> PatientJobs<'a, D> {
         })
     }
 
-    pub(super) fn run_to(&mut self, end: f64) -> Result<(), Halt> {
+    pub(super) fn run_to(&mut self, end: f64, meter: &Meter) -> Result<(), Halt> {
         loop {
-            self.state.run_to(end, &mut self.tagger as &mut dyn Observer)?;
+            self.state.run_to(end, &mut self.tagger as &mut dyn Observer, meter)?;
             if self.tagger.tagged.is_empty() {
                 return Ok(());
             }
-            std::mem::take(&mut self.tagger.tagged).iter().try_for_each(|(job, weight)| self.follow(job, *weight))?;
+            std::mem::take(&mut self.tagger.tagged)
+                .iter()
+                .try_for_each(|(job, weight)| self.follow(job, *weight, meter))?;
         }
     }
 
-    fn follow(&mut self, job: &Job, weight: f64) -> Result<(), Halt> {
+    fn follow(&mut self, job: &Job, weight: f64, meter: &Meter) -> Result<(), Halt> {
         let concerns = |tail: &Tail| tail.class.is_none_or(|class| class == job.class);
         let Some(longest) = self.tails.iter().filter(|tail| concerns(tail)).map(|tail| tail.time).reduce(f64::max)
         else {
@@ -71,7 +73,7 @@ impl<'a, D: Discipline> PatientJobs<'a, D> {
         copy.station.make_patient(job.number);
         // The margin lets a job be seen to leave at exactly the longest time.
         let end = (copy.clock.value() + longest) * (1.0 + 1e-14) + 1e-6 * longest + 4.0 * copy.tie();
-        copy.run_to(end.max(f64::MIN_POSITIVE), &mut watch as &mut dyn Observer)?;
+        copy.run_to(end.max(f64::MIN_POSITIVE), &mut watch as &mut dyn Observer, meter)?;
         self.state.events = copy.events;
         for tail in self.tails.iter_mut().filter(|tail| concerns(tail)) {
             tail.tally +=

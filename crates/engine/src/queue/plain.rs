@@ -8,14 +8,16 @@ use fluxq_model::queue::{Metric, Queue, Station};
 use super::books::Books;
 use super::discipline::Discipline;
 use super::growth::{Growth, Suspects};
+use super::network::Congestion;
 use super::patient::PatientJobs;
-use super::profile::{profile, typical_sojourn};
+use super::profile::profile;
 use super::state::{Plan, State};
 use super::sum::Sum;
-use crate::{Halt, Horizon, Outcome, Profile, Replication, Simulator, Streams};
+use crate::{Halt, Horizon, Meter, Outcome, Profile, Replication, Simulator, Streams};
 
 pub(super) struct Plain<'a, D> {
     plan: Plan,
+    congestion: Congestion,
     metrics: &'a [Metric],
     blank_books: Books,
     profile: Profile,
@@ -24,23 +26,28 @@ pub(super) struct Plain<'a, D> {
 }
 
 impl<'a, D> Plain<'a, D> {
-    pub(super) fn new(query: &'a Query<Queue, Metric>, name: &str, station: &Station) -> Self {
+    pub(super) fn new(query: &'a Query<Queue, Metric>, name: &str, station: &Station) -> Result<Self, Halt> {
         let (queue, metrics) = (&query.system, &query.metrics[..]);
-        let profile = profile(queue, metrics);
-        Self {
+        let profile = profile(queue, metrics)?;
+        Ok(Self {
+            congestion: Congestion::of(queue),
             plan: Plan::new(queue, name, station),
             metrics,
-            blank_books: Books::new(metrics, typical_sojourn(queue), queue.has_finite_horizon()),
+            blank_books: Books::new(metrics, queue.has_finite_horizon()),
             suspects: Suspects::of(queue, &profile),
             profile,
             discipline: PhantomData,
-        }
+        })
     }
 }
 
 impl<D: Discipline> Simulator for Plain<'_, D> {
     fn profile(&self) -> &Profile {
         &self.profile
+    }
+
+    fn start_congested(&self, streams: &Streams, events: u64) -> Option<Box<dyn Replication + '_>> {
+        self.congestion.start(streams, events)
     }
 
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
@@ -73,17 +80,17 @@ struct Run<'a, D> {
 }
 
 impl<D: Discipline> Replication for Run<'_, D> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         let end = self.end.extend_by(span);
         loop {
             let count_at = self.growth.due_before(self.suspects, end);
-            self.state.run_to(count_at.unwrap_or(end), &mut self.books)?;
+            self.state.run_to(count_at.unwrap_or(end), &mut self.books, meter)?;
             if count_at.is_none() {
                 break;
             }
             self.growth.count(self.suspects, |_| self.state.station.jobs())?;
         }
-        self.patient.as_mut().map_or(Ok(()), |patient| patient.run_to(end))
+        self.patient.as_mut().map_or(Ok(()), |patient| patient.run_to(end, meter))
     }
 
     fn take(&mut self) -> Outcome {

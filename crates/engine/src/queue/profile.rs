@@ -2,10 +2,12 @@
 
 use fluxq_model::Distribution;
 use fluxq_model::chain::{leaving_rate, stationary_law};
-use fluxq_model::queue::{Arrivals, Class, Discipline, Metric, Patience, Quantity, Queue, Speed, Stage, Station};
+use fluxq_model::queue::{Arrivals, Class, Metric, Patience, Quantity, Queue, Speed, Stage, Station};
 use fluxq_stats::Measure;
 
-use crate::{DrawnLaw, Horizon, Profile};
+use super::causes::Traffic;
+use crate::sampler::{event_weight, steps_to_exit};
+use crate::{DrawnLaw, Halt, Horizon, Profile};
 
 /// Each station with its name and its mean speed.
 type Stations<'a> = [(&'a String, &'a Station, f64)];
@@ -159,7 +161,7 @@ pub(super) fn longest_transient(queue: &Queue) -> f64 {
     queue.classes.values().filter(|class| class.has_jobs()).map(journey).fold(0.0, f64::max)
 }
 
-pub(super) fn profile(queue: &Queue, metrics: &[Metric]) -> Profile {
+pub(super) fn profile(queue: &Queue, metrics: &[Metric]) -> Result<Profile, Halt> {
     let (mut activity, stations, mut rate) = (Activity::default(), stations_of(queue), 0.0);
     for (name, class) in &queue.classes {
         let entries = entry_rate(class, &stations);
@@ -174,11 +176,11 @@ pub(super) fn profile(queue: &Queue, metrics: &[Metric]) -> Profile {
     let room: f64 = queue.stations.values().map(|station| station.max_jobs.value()).sum();
     let Activity { event_rate, slowest_time, random, laws } = activity;
     let measure = |metric: &Metric| match metric.quantity {
-        Quantity::MeanJobs => Measure::Amount { scale: (rate * slowest_time).min(room) },
+        Quantity::MeanJobs => Measure::Amount { scale: (rate * slowest_time).max(1.0).min(room) },
         Quantity::JobsPmf(_) | Quantity::Utilization | Quantity::PatientSojournTail(_) => Measure::Share,
         Quantity::WastedWork => Measure::Amount { scale: 1.0 },
         Quantity::PermanentRate => Measure::Amount { scale: stations[metric.scope.station.unwrap_or(0)].2 },
-        Quantity::Throughput => Measure::Amount { scale: rate },
+        Quantity::Throughput => Measure::Frequency { scale: rate },
         Quantity::MeanSojourn | Quantity::MeanWait => Measure::Amount { scale: slowest_time },
         Quantity::SojournQuantile(order) => Measure::Quantile(order),
         Quantity::SojournTail(_)
@@ -191,35 +193,26 @@ pub(super) fn profile(queue: &Queue, metrics: &[Metric]) -> Profile {
         }
     };
     let horizon = if queue.has_finite_horizon() { Horizon::Finite } else { Horizon::SteadyState };
-    // Where jobs wait out whole sizes of others, and nothing bounds the line, the means grow with E[size^2].
-    let patient = queue.classes.values().any(|class| class.patience.is_none() && class.population.is_none());
-    let lines_up = |station: &Station| {
-        patient && !station.never_queues() && !station.turns_away() && station.discipline != Discipline::Srpt
-    };
-    let is_second_order = |metric: &Metric| {
-        let concerned = |(place, (_, station, _)): (usize, &(_, &Station, _))| {
-            metric.scope.station.is_none_or(|wanted| wanted == place) && lines_up(station)
-        };
-        matches!(metric.quantity, Quantity::MeanJobs | Quantity::MeanSojourn | Quantity::MeanWait)
-            && stations.iter().enumerate().any(concerned)
-    };
-    let second_order = (0..metrics.len()).filter(|&position| is_second_order(&metrics[position])).collect();
-    Profile {
+    for (name, class) in &queue.classes {
+        let Some(Arrivals::Map(map)) = &class.arrivals else { continue };
+        let arrival_rates: Vec<f64> = map.d1.iter().map(|row| row.iter().sum()).collect();
+        steps_to_exit(&format!("classes.{name}.arrivals.map"), &map.d0, &arrival_rates)?;
+    }
+    let entry_rates: Vec<f64> = queue.classes.values().map(|class| entry_rate(class, &stations)).collect();
+    let traffic = Traffic::new(queue, &entry_rates, event_rate);
+    let listed = queue.classes.values().filter_map(|class| match class.arrivals.as_ref()? {
+        Arrivals::Times(times) => Some(times.len() as f64 / class.rate()),
+        Arrivals::Trace(trace) => Some(trace.rows() as f64 / class.rate()),
+        _ => None,
+    });
+    Ok(Profile {
         horizon,
         random,
+        causes: traffic.causes(),
+        exposures: metrics.iter().map(|metric| traffic.exposure(metric)).collect(),
+        listed_span: listed.reduce(f64::max).unwrap_or(f64::INFINITY),
+        event_weight: event_weight(&laws, event_rate)?,
         laws,
-        second_order,
         ..Profile::plain(metrics.iter().map(measure).collect(), event_rate, slowest_time)
-    }
-}
-
-/// The unit of a histogram of sojourns. A recorder reaches much further above its unit than below, so this errs low.
-pub(super) fn typical_sojourn(queue: &Queue) -> f64 {
-    let stations = stations_of(queue);
-    let size = |stage: &Stage| match *stage.size {
-        Distribution::Pareto { minimum, .. } => minimum,
-        _ => stage.size.mean(),
-    };
-    let times = queue.classes.values().flat_map(Class::stages).map(|stage| size(stage) / stations[stage.station].2);
-    times.filter(|time| *time > 0.0).reduce(f64::min).unwrap_or(1.0) / 1024.0
+    })
 }

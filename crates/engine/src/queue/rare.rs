@@ -15,7 +15,7 @@ use fluxq_stats::{Measure, Observation, Tally};
 
 use super::MOST_JOBS;
 use crate::streams::{Generator, uniform};
-use crate::{Halt, Horizon, Outcome, Profile, Replication, Simulator, Streams};
+use crate::{Halt, Horizon, Meter, Outcome, Profile, Replication, Simulator, Streams, Tuning};
 
 /// Samples that measure the cost of one.
 const TUNING_SAMPLES: f64 = 256.0;
@@ -103,7 +103,7 @@ pub(super) struct Cycles {
 
 impl Cycles {
     /// `None` where the estimator does not apply, or the target is about as likely as the base.
-    pub(super) fn new(query: &Query<Queue, Metric>, streams: &Streams) -> Option<Self> {
+    pub(super) fn new(query: &Query<Queue, Metric>, tuning: Tuning) -> Option<Self> {
         let (rates, &[Metric { quantity, scope }]) = (Rates::of(&query.system)?, &query.metrics[..]) else {
             return None;
         };
@@ -139,10 +139,10 @@ impl Cycles {
         let profile = Profile::plain(vec![Measure::Share], 1.0, 0.0);
         let profile = Profile { method: "importance_sampling", horizon: Horizon::Independent, ..profile };
         let mut cycles = Self { rates, base, target, sets_out, tilts, profile };
-        let mut tuning = cycles.start(streams);
-        tuning.advance(TUNING_SAMPLES).ok()?;
-        let events = tuning.take().events;
-        drop(tuning);
+        let mut trial = cycles.start(tuning.streams);
+        trial.advance(TUNING_SAMPLES, tuning.meter).ok()?;
+        let events = trial.take().events;
+        drop(trial);
         cycles.profile.event_rate = events as f64 / TUNING_SAMPLES;
         Some(cycles)
     }
@@ -206,15 +206,17 @@ impl Samples<'_> {
 }
 
 impl Replication for Samples<'_> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         // So many plain cycles cost about as much as a tilted one.
         let plain = self.cycles.tilts.len().div_ceil(2);
         for _ in 0..span.ceil() as u64 {
+            let before = self.events;
             self.tally.denominator += (0..plain).map(|_| self.run_home(self.cycles.base).0).sum::<f64>() / plain as f64;
             let weight = self.climb();
             if weight > 0.0 {
                 self.tally.numerator += weight * self.run_home(self.cycles.target).1;
             }
+            meter.charge(self.events - before)?;
         }
         Ok(())
     }

@@ -13,7 +13,7 @@ use super::station::Station;
 use super::station_plan::StationPlan;
 use super::sum::Sum;
 use super::{MOST_JOBS, TIE, TYPED, too_many_jobs};
-use crate::{Halt, Streams};
+use crate::{Halt, Meter, Streams};
 
 /// A one-station model prepared for simulation.
 #[derive(Debug)]
@@ -70,7 +70,12 @@ impl<'a, D: Discipline> State<'a, D> {
 
     /// Runs until the observer wants a pause, or else to just before the time `end`. An infinite `end` means until the
     /// last listed job has left, and then, with no more arrivals, until the station is empty.
-    pub(super) fn run_to(&mut self, end: f64, observer: &mut (impl Observer + ?Sized)) -> Result<(), Halt> {
+    pub(super) fn run_to(
+        &mut self,
+        end: f64,
+        observer: &mut (impl Observer + ?Sized),
+        meter: &Meter,
+    ) -> Result<(), Halt> {
         let (last, to_the_finish) = (end * (1.0 - TYPED), end.is_infinite());
         loop {
             if to_the_finish && self.awaited.all_left(self.events)? {
@@ -79,6 +84,7 @@ impl<'a, D: Discipline> State<'a, D> {
                     return Ok(());
                 }
             }
+            let before = self.events;
             let (own, gap, tie) = (self.station.until_next(), self.arrivals.gap, self.tie());
             let left = last - self.clock.value() - tie;
             // An arrival sets the time of an instant that it shares, so that rounding never moves the arrivals. This
@@ -96,7 +102,7 @@ impl<'a, D: Discipline> State<'a, D> {
                 if own <= gap + blur {
                     self.release(blur, observer);
                 }
-                self.arrive(observer)?;
+                self.arrive(blur, observer)?;
             } else {
                 if own * (1.0 + TIE) >= left {
                     return self.stop_at(end, own);
@@ -105,6 +111,7 @@ impl<'a, D: Discipline> State<'a, D> {
                 self.release(self.blur(), observer);
             }
             self.station.settle();
+            meter.charge(self.events - before)?;
             if observer.wants_pause() {
                 return Ok(());
             }
@@ -143,11 +150,11 @@ impl<'a, D: Discipline> State<'a, D> {
     }
 
     #[inline(always)]
-    fn arrive(&mut self, observer: &mut (impl Observer + ?Sized)) -> Result<(), Halt> {
+    fn arrive(&mut self, blur: f64, observer: &mut (impl Observer + ?Sized)) -> Result<(), Halt> {
         self.events += self.arrivals.arrive(
             #[inline(always)]
             |job| {
-                let admitted = self.station.admit(job);
+                let admitted = self.station.admit(job, blur);
                 if !admitted {
                     self.awaited.count_out(&self.plan.sources, job.class);
                 }

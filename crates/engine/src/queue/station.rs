@@ -186,13 +186,19 @@ impl<D: Discipline> Station<D> {
         self.steps_to_rebase -= 1;
     }
 
-    /// Takes a job in, unless the station is full or the job balks.
+    /// Takes a job in, unless the station is full or the job balks. `blur` is the rounding in the present time.
     #[inline(always)]
-    pub(super) fn admit(&mut self, job: Job) -> bool {
+    pub(super) fn admit(&mut self, job: Job, blur: f64) -> bool {
         self.steps_to_rebase -= 1;
-        if self.jobs() >= self.sure_room && self.turns_away() {
-            return false;
+        let admitted = self.jobs() < self.sure_room || !self.turns_away(job.size, blur);
+        if admitted {
+            self.take_in(job);
         }
+        admitted
+    }
+
+    #[inline(always)]
+    pub(super) fn take_in(&mut self, job: Job) {
         if self.jobs() == 0 {
             self.rebase();
         }
@@ -201,12 +207,12 @@ impl<D: Discipline> Station<D> {
         if job.patience < f64::INFINITY {
             self.deadlines.add(self.now + job.patience, ticket);
         }
-        true
     }
 
     #[inline(never)]
-    fn turns_away(&mut self) -> bool {
-        let chance = self.plan.refusal_chance(self.jobs());
+    fn turns_away(&mut self, size: f64, blur: f64) -> bool {
+        let (passing, passes) = self.discipline.passing(&self.visits, size, blur);
+        let chance = self.plan.refusal_chance(self.jobs() - passing, !passes);
         self.balking.as_mut().map_or(chance == 1.0, |generator| uniform(generator) < chance)
     }
 

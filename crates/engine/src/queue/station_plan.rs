@@ -64,8 +64,12 @@ impl StationPlan {
     }
 
     /// The chance that an arrival is turned away when it finds this many jobs.
-    pub(super) fn refusal_chance(&self, jobs: usize) -> f64 {
-        if jobs >= self.room { 1.0 } else { self.balking.get(jobs).or(self.balking.last()).copied().unwrap_or(0.0) }
+    pub(super) fn refusal_chance(&self, jobs: usize, needs_place: bool) -> f64 {
+        if needs_place && jobs >= self.room {
+            1.0
+        } else {
+            self.balking.get(jobs).or(self.balking.last()).copied().unwrap_or(0.0)
+        }
     }
 
     #[inline]

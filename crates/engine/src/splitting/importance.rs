@@ -6,7 +6,7 @@
 
 use super::ensemble::{Ensemble, Step};
 use super::{HEIGHTS, PUSHES, Particle};
-use crate::Streams;
+use crate::Tuning;
 
 const BINS: usize = HEIGHTS * PUSHES;
 const COPIES_A_BIN: usize = 2;
@@ -34,15 +34,16 @@ struct Visits {
 }
 
 impl Importance {
-    /// Gives up if half of the `budget` of events does not reach the event.
-    pub(super) fn learn(model: &impl Particle, streams: &Streams, budget: u64) -> Option<Self> {
-        let mut ensemble = Ensemble::new(model, streams);
+    /// Takes half of the budget at most, and gives up if half of that does not reach the event.
+    pub(super) fn learn(model: &impl Particle, tuning: Tuning) -> Option<Self> {
+        let (mut ensemble, budget) = (Ensemble::new(model, tuning.streams), tuning.budget / 2);
         let (mut visits, mut held) = (vec![Visits::default(); BINS], vec![0.0; BINS]);
         let (mut steps, mut reached) = (0, None);
         while match reached {
             None => ensemble.events < budget / 2,
             Some(first) => steps < first + LEAST_STEPS.max(4 * first) && ensemble.events < budget,
         } {
+            let before = ensemble.events;
             ensemble.resample(|bin| bin, COPIES_A_BIN);
             ensemble.weights().for_each(|(bin, _)| held[bin] = 0.0);
             ensemble.weights().for_each(|(bin, weight)| held[bin] += weight);
@@ -52,6 +53,7 @@ impl Importance {
                 visits[step.from].add(&step, step.weight / held[step.from].max(f64::MIN_POSITIVE));
             };
             ensemble.step(count).ok()?;
+            tuning.meter.charge(ensemble.events - before).ok()?;
         }
         let (steps_to_reach, levels) = (reached?, levels(&visits, &expected_totals(&visits)));
         let contribution = |bin: &usize| visits[*bin].weight * visits[*bin].collected / visits[*bin].count;

@@ -13,7 +13,7 @@ use fluxq_stats::{Measure, Observation, Tally};
 use self::ensemble::Ensemble;
 use self::importance::Importance;
 use crate::streams::Generator;
-use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams};
+use crate::{Halt, Meter, Outcome, Profile, Replication, Simulator, Streams, Tuning};
 
 /// Heights from here up share one bin.
 pub(crate) const HEIGHTS: usize = 64;
@@ -45,10 +45,9 @@ pub(crate) trait Particle: Clone + Send + Sync {
 pub(crate) fn simulator<'a, P: Particle + 'a>(
     model: P,
     measure: Measure,
-    streams: &Streams,
-    tuning_budget: u64,
+    tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    let importance = Importance::learn(&model, streams, tuning_budget)?;
+    let importance = Importance::learn(&model, tuning)?;
     let profile = Profile {
         method: "splitting",
         slotted: true,
@@ -87,8 +86,9 @@ struct Run<'a, P> {
 }
 
 impl<P: Particle> Replication for Run<'_, P> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         for _ in 0..span as u64 {
+            let before = self.ensemble.events;
             self.ensemble.resample(|bin| self.importance.level(bin), COPIES);
             self.ensemble.step(|step| {
                 self.seen += Tally {
@@ -96,6 +96,7 @@ impl<P: Particle> Replication for Run<'_, P> {
                     denominator: step.weight * step.seen.denominator,
                 };
             })?;
+            meter.charge(self.ensemble.events - before)?;
         }
         Ok(())
     }

@@ -66,7 +66,7 @@ fn station() -> impl Strategy<Value = Station> {
                 discipline,
                 servers: if under(&["dps", "gps", "token_bucket", "delay"]) { 1 } else { limits.0 },
                 permanent,
-                max_jobs: limits.2.map(|room| room + permanent),
+                max_jobs: limits.2.map(|room| room + permanent - usize::from(under(&["token_bucket"]))),
                 max_sharing: limits.3.filter(|_| under(&["ps"])).map(|places| places + permanent),
                 balks_at,
                 depth: limits.4,

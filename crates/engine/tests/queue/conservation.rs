@@ -99,9 +99,9 @@ proptest! {
 
         // Every job that entered has completed, been lost, or is still there.
         let fates = totals(&asking(&["throughput".into(), "loss_fraction".into()]), 0.0, LENGTH);
-        let simulator = fluxq_engine::simulator(&whole).unwrap();
+        let simulator = fluxq_engine::simulator(&whole, fluxq_engine::Paths::Fastest).unwrap();
         let mut run = simulator.start(&Streams::from_seed(1));
-        run.advance(LENGTH).unwrap();
+        run.advance(LENGTH, &fluxq_engine::Meter::unlimited()).unwrap();
         let entered = rows.iter().filter(|row| row.station == "home" && row.arrival < LENGTH).count() as f64;
         prop_assert_eq!(entered, fates[0].numerator + fates[1].numerator + run.probes()[0]);
 

@@ -54,14 +54,17 @@ fn path(model: &Model, length: f64) -> Vec<Row> {
         }
         Ok(())
     };
-    fluxq_engine::path(model, &Streams::from_seed(1), length, &mut keep).unwrap();
+    fluxq_engine::path(model, &Streams::from_seed(1), length, &mut keep, &fluxq_engine::Meter::unlimited()).unwrap();
     rows
 }
 
 /// One replication's totals for each metric.
 fn totals(model: &Model, warmup: f64, length: f64) -> Vec<Tally> {
-    let simulator = fluxq_engine::simulator(model).unwrap();
-    let outcome = simulator.replicate(&[Streams::from_seed(1)], Window { warmup, length }).unwrap().remove(0);
+    let simulator = fluxq_engine::simulator(model, fluxq_engine::Paths::Fastest).unwrap();
+    let outcome = simulator
+        .replicate(&[Streams::from_seed(1)], Window { warmup, length }, &fluxq_engine::Meter::unlimited())
+        .unwrap()
+        .remove(0);
     let tally = |observation| match observation {
         Observation::Ratio(tally) => tally,
         other => panic!("{other:?} is not a ratio"),

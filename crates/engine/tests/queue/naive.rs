@@ -171,7 +171,15 @@ impl<'a> Naive<'a> {
         let station = listed.route[step];
         let fresh = listed.last_sizes.as_ref().filter(|_| listed.route.last() == Some(&station));
         let size = fresh.map_or(kept_size, |sizes| draw(1, sizes));
-        let (found, at, arrival) = (self.present(station).len(), &self.case.stations[station], self.now);
+        let (at, arrival) = (&self.case.stations[station], self.now);
+        // Jobs that have their tokens leave at this instant, and take no place.
+        let mut needed = Exact::ZERO;
+        let mut has_tokens = |size: Exact| {
+            needed = needed + size;
+            at.discipline == "token_bucket" && needed <= self.states[station].0
+        };
+        let found = self.present(station).into_iter().filter(|&index| !has_tokens(self.visits[index].size)).count();
+        let needs_place = !has_tokens(size);
         let (served, start, end) = (Exact::ZERO, None, None);
         self.visits.push(Record {
             job,
@@ -186,7 +194,7 @@ impl<'a> Naive<'a> {
             kept_size,
             in_service: false,
         });
-        if at.balks_at == Some(found) || at.max_jobs.is_some_and(|most| found + at.permanent >= most) {
+        if at.balks_at == Some(found) || at.max_jobs.is_some_and(|most| needs_place && found + at.permanent >= most) {
             self.end(self.visits.len() - 1, "blocked");
         }
     }

@@ -60,9 +60,9 @@ fn levels_counted_two_ways_agree_and_no_job_is_lost() {
         let before = |time: fn(&crate::Row) -> f64| rows.iter().filter(|row| time(row) < 1e4 - 1e-9).count() as f64;
         let (arrived, left) = (before(|row| row.arrival), before(|row| row.departure));
         assert_eq!(found[1].numerator + found[2].numerator, left, "{discipline}");
-        let simulator = fluxq_engine::simulator(&model).unwrap();
+        let simulator = fluxq_engine::simulator(&model, fluxq_engine::Paths::Fastest).unwrap();
         let mut run = simulator.start(&Streams::from_seed(1));
-        run.advance(1e4).unwrap();
+        run.advance(1e4, &fluxq_engine::Meter::unlimited()).unwrap();
         assert_eq!(arrived, left + run.probes()[0], "{discipline}");
     }
 }
@@ -74,6 +74,10 @@ fn a_flood_of_jobs_stops_with_a_message() {
         "discipline = 'fifo'",
         &["arrivals = { poisson = 1e9 }; size = 1; patience = { time = 1 }"],
     );
-    let halt = fluxq_engine::simulator(&model).unwrap().start(&Streams::from_seed(1)).advance(1.0).unwrap_err();
+    let halt = fluxq_engine::simulator(&model, fluxq_engine::Paths::Fastest)
+        .unwrap()
+        .start(&Streams::from_seed(1))
+        .advance(1.0, &fluxq_engine::Meter::unlimited())
+        .unwrap_err();
     assert!(halt.to_string().contains("more than 4000000 jobs are at `link`"), "{halt}");
 }

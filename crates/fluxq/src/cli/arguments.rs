@@ -1,6 +1,6 @@
 //! The command line of `fluxq`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
@@ -9,6 +9,7 @@ use fluxq_report::Format;
 
 use super::Failure;
 use super::durable::{Durability, MergeJob};
+use crate::saving::Protected;
 
 const EXIT_STATUS: &str =
     "Exit status: 0 done; 1 a disagreement under --check, or no feasible design; 2 bad input; 130 or 143 interrupted.";
@@ -199,6 +200,11 @@ pub(super) fn run_keys<'a>(
     flags.into_iter().filter_map(|(key, value)| Some((key, value.as_deref()?))).collect()
 }
 
+/// The shell may have opened a file as standard input.
+pub(super) fn file_or_stdin(typed: &Path) -> PathBuf {
+    if typed == Path::new("-") { "/dev/stdin".into() } else { typed.to_owned() }
+}
+
 pub(super) fn flag_of(key: &str) -> String {
     format!("--{}", key.replace('_', "-"))
 }
@@ -218,6 +224,11 @@ impl Input {
         }
         overrides.extend(run_keys.iter().copied().map(run_override));
         Ok(overrides)
+    }
+
+    /// The files that a run of the scenario reads.
+    pub(super) fn files(&self, text: &ScenarioText, described: &serde_json::Value) -> Protected {
+        Protected::inputs(text.inputs(described).into_iter().chain([file_or_stdin(&self.file)]))
     }
 
     /// Reads the scenario, and gives the edits to it.

@@ -1,18 +1,21 @@
 //! What each command of `fluxq` does.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::Path;
 
 use clap::CommandFactory;
 use fluxq_model::{Model, STARTERS};
 use fluxq_report::{PathPlot, PathWriter};
+use fluxq_study::Field;
 
-use super::arguments::{Arguments, Command, Job, PathJob, ReportJob, flag_of, run_keys};
+use super::arguments::{Arguments, Command, Job, PathJob, ReportJob, file_or_stdin, flag_of, run_keys};
 use super::delivery::{Outlet, PlotFolder};
 use super::output::Destination;
+use super::signals::{self, Signalled};
 use super::task::{Task, Work};
 use super::{DONE, Failure, console, durable, folder};
+use crate::saving::Protected;
 
 /// Larger than any sweep's result. It ends an endless stream.
 const RESULT_BYTES: u64 = 2 << 30;
@@ -37,7 +40,7 @@ pub(super) fn execute(arguments: Arguments) -> Result<u8, Failure> {
         Command::Report(job) => report(&job),
         Command::Path(job) => path(&job),
         Command::Init { model, output } => init(&model, output.as_deref()),
-        Command::Schema { output } => Destination::prepare(output.as_deref(), None)?
+        Command::Schema { output } => Destination::prepare(output.as_deref(), &Protected::default())?
             .write(&format!("{:#}\n", fluxq_model::schema()))
             .map(|()| DONE),
     }
@@ -49,7 +52,7 @@ fn study(job: &Job, work: Work) -> Result<u8, Failure> {
     }
     let (text, edits) = job.input.read(&job.effort.given())?;
     let task = Task::check(work, &text, &edits)?;
-    let outlet = Outlet::prepare(&job.delivery, &job.input.file, task.described())?;
+    let outlet = Outlet::prepare(&job.delivery, &job.input.files(&text, task.described()), task.described())?;
     let (results, elapsed) = task.perform(&job.threads)?;
     let status = outlet.deliver(&results)?;
     console::report_time(elapsed);
@@ -75,7 +78,8 @@ fn report(job: &ReportJob) -> Result<u8, Failure> {
         )));
     }
     let results = fluxq_report::read(&bytes).map_err(|error| Failure::Usage(format!("{name}: {error}")))?;
-    let status = Outlet::prepare(&job.delivery, &job.result, &results.scenario)?.deliver(&results)?;
+    let protected = Protected::inputs([file_or_stdin(&job.result)]);
+    let status = Outlet::prepare(&job.delivery, &protected, &results.scenario)?.deliver(&results)?;
     // Showing a result again does not fail for what the result says, unless it is asked to.
     Ok(if job.delivery.check { status } else { DONE })
 }
@@ -85,24 +89,35 @@ fn path(job: &PathJob) -> Result<u8, Failure> {
     let scenario = text.check(&edits)?;
     let warnings = scenario.warnings.iter().chain(scenario.points.iter().flat_map(|point| &point.warnings));
     warnings.for_each(|warning| console::warn(warning));
-    let destination = Destination::prepare(job.output.as_deref(), Some(&job.input.file))?;
-    let mut drawing =
-        job.plot.as_deref().map(PlotFolder::prepare).transpose()?.map(|folder| (folder, PathPlot::default()));
-    let written = destination.stream(|output| {
+    let protected = job.input.files(&text, &scenario.described);
+    let destination = Destination::prepare(job.output.as_deref(), &protected)?;
+    let mut drawing = job
+        .plot
+        .as_deref()
+        .map(|folder| PlotFolder::prepare(folder, &protected))
+        .transpose()?
+        .map(|folder| (folder, PathPlot::default()));
+    let draw = |output: &mut dyn Write| {
         let mut writer = PathWriter::new(output);
-        fluxq_study::path(&scenario, &mut |fields| {
+        let mut sink = |fields: &[Field]| {
             drawing.iter_mut().for_each(|(_, plot)| plot.row(fields));
             writer.row(fields)
-        })?;
+        };
+        fluxq_study::path(&scenario, &mut sink, &Signalled)?;
         Ok(writer.finish()?)
-    });
+    };
+    // A signal may end the program at once, unless it would leave a temporary file behind.
+    let written = match destination {
+        Destination::File(_) => signals::during(|| destination.stream(draw)),
+        _ => destination.stream(draw),
+    };
     if let (Some((folder, plot)), Ok(()) | Err(Failure::ClosedPipe)) = (drawing, &written) {
         let levels = scenario.points[0].model.as_ref().map_or(Vec::new(), levels);
         let plots = plot.finish(scenario.title.as_deref(), scenario.run.seed, &levels);
         if plots.is_empty() {
             console::warn("nothing happens on this path, so there is nothing to plot: raise --length");
         }
-        folder.write(&plots)?;
+        folder.write(&plots, false)?;
     }
     written.map(|()| DONE)
 }
@@ -130,5 +145,5 @@ fn init(model: &str, output: Option<&Path>) -> Result<u8, Failure> {
     }
     let (_, starter) =
         STARTERS.iter().find(|(name, _)| name.eq_ignore_ascii_case(model)).expect("the parser has accepted the name");
-    Destination::prepare(output, None)?.write(starter).map(|()| DONE)
+    Destination::prepare(output, &Protected::default())?.write(starter).map(|()| DONE)
 }

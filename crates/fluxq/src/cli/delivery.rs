@@ -11,6 +11,7 @@ use serde_json::Value as Json;
 use super::arguments::Delivery;
 use super::output::{Destination, choose_format};
 use super::{DISAGREEMENT, DONE, Failure, console};
+use crate::saving::Protected;
 
 /// The places that a result will go to, found usable before any work is done.
 pub(super) struct Outlet<'a> {
@@ -22,8 +23,8 @@ pub(super) struct Outlet<'a> {
 }
 
 impl<'a> Outlet<'a> {
-    /// For the result of `scenario`, which was read from `input`.
-    pub(super) fn prepare(delivery: &'a Delivery, input: &Path, scenario: &Json) -> Result<Self, Failure> {
+    /// For the result of `scenario`.
+    pub(super) fn prepare(delivery: &'a Delivery, protected: &Protected, scenario: &Json) -> Result<Self, Failure> {
         let format = choose_format(delivery.format, delivery.output.as_deref())?;
         let mut style = delivery.style();
         style.check(scenario).map_err(|error| Failure::Usage(format!("--pivot: {error}")))?;
@@ -34,21 +35,21 @@ impl<'a> Outlet<'a> {
             }
         }
         // The plots' folder comes first, since the output may be meant to go into it.
-        let plots = delivery.plot.as_deref().map(PlotFolder::prepare).transpose()?;
-        let destination = Destination::prepare(delivery.output.as_deref(), Some(input))?;
+        let plots = delivery.plot.as_deref().map(|folder| PlotFolder::prepare(folder, protected)).transpose()?;
+        let destination = Destination::prepare(delivery.output.as_deref(), protected)?;
         style.colour = matches!(destination, Destination::Stdout) && wants_colour();
         Ok(Self { delivery, format, style, destination, plots })
     }
 
     pub(super) fn deliver(&self, results: &Results) -> Result<u8, Failure> {
-        self.destination.write(&render_with(results, self.format, &self.style))?;
+        self.destination.write_result(&render_with(results, self.format, &self.style), results.partial)?;
         console::report_warnings(results);
         if let Some(folder) = &self.plots {
             let plots = plots(results, &self.style);
             if plots.is_empty() {
                 console::warn("there is nothing to plot: add a [sweep], or a range such as content_tail(0..10)");
             }
-            folder.write(&plots)?;
+            folder.write(&plots, results.partial)?;
         }
         Ok(self.delivery.status(results))
     }
@@ -73,17 +74,20 @@ fn wants_colour() -> bool {
     io::stdout().is_terminal() && variable("NO_COLOR").is_none() && capable
 }
 
-pub(super) struct PlotFolder(PathBuf);
+pub(super) struct PlotFolder(PathBuf, Protected);
 
 impl PlotFolder {
-    pub(super) fn prepare(folder: &Path) -> Result<Self, Failure> {
-        make_folder(folder, "--plot").map(|()| Self(folder.to_owned()))
+    pub(super) fn prepare(folder: &Path, protected: &Protected) -> Result<Self, Failure> {
+        make_folder(folder, "--plot").map(|()| Self(folder.to_owned(), protected.clone()))
     }
 
-    pub(super) fn write(&self, plots: &[Plot]) -> Result<(), Failure> {
+    pub(super) fn write(&self, plots: &[Plot], partial: bool) -> Result<(), Failure> {
         plots.iter().try_for_each(|plot| {
             let file = self.0.join(format!("{}.svg", plot.name));
-            Destination::prepare(Some(&file), None)?.stream(|output| Ok(output.write_all(plot.svg.as_bytes())?))
+            match Destination::prepare(Some(&file), &self.1)? {
+                destination if partial => destination.write_result(&plot.svg, partial),
+                destination => destination.stream(|output| Ok(output.write_all(plot.svg.as_bytes())?)),
+            }
         })
     }
 }

@@ -13,6 +13,7 @@ use super::delivery::Outlet;
 use super::output::{Destination, choose_format};
 use super::task::watched;
 use super::{DONE, Failure};
+use crate::saving::Protected;
 
 #[derive(Args)]
 #[command(next_help_heading = "Long runs")]
@@ -72,9 +73,9 @@ pub(super) fn run(job: &Job, durability: &Durability) -> Result<u8, Failure> {
     }
     let (text, edits) = job.input.read(&job.effort.given())?;
     let (scenario, output) = (text.check(&edits)?, job.delivery.output.as_deref());
-    protect(output, durability.checkpoint.as_slice(), "the checkpoint")?;
+    let protected = job.input.files(&text, &scenario.described).and(&durability.checkpoint, "the checkpoint");
     let Some(share) = durability.shard else {
-        let outlet = Outlet::prepare(&job.delivery, &job.input.file, &scenario.described)?;
+        let outlet = Outlet::prepare(&job.delivery, &protected, &scenario.described)?;
         return outlet.deliver(
             &durability.journalled(job, &scenario, |progress, executor| run_with(&scenario, progress, executor))?,
         );
@@ -83,27 +84,20 @@ pub(super) fn run(job: &Job, durability: &Durability) -> Result<u8, Failure> {
     if named && choose_format(job.delivery.format, output).is_ok_and(|format| format != Format::Json) {
         return Err(Failure::Usage("a shard is always JSON; choose a format when you merge the shards".into()));
     }
-    let destination = Destination::prepare(output, Some(&job.input.file))?;
+    let destination = Destination::prepare(output, &protected)?;
     let shard =
         durability.journalled(job, &scenario, |progress, executor| run_shard(&scenario, share, progress, executor))?;
     destination.write(&shard).map(|()| DONE)
 }
 
 pub(super) fn merge(job: &MergeJob) -> Result<u8, Failure> {
-    protect(job.delivery.output.as_deref(), &job.shards, "one of the shards")?;
+    let stored = Protected::default().and(&job.shards, "one of the shards");
+    Destination::prepare(job.delivery.output.as_deref().filter(|output| output.exists()), &stored)?;
     let shards = Shards::gather(&job.shards).map_err(|error| Failure::Usage(error.to_string()))?;
-    let outlet = Outlet::prepare(&job.delivery, &job.shards[0], &shards.scenario().described)?;
+    let scenario = shards.scenario();
+    let data = scenario.files().into_iter().map(|name| scenario.folder.join(name));
+    let protected = stored.and(data, "an input");
+    let outlet = Outlet::prepare(&job.delivery, &protected, &scenario.described)?;
     let (results, _) = watched(&job.threads, |progress| Ok(shards.merge(progress)?))?;
     outlet.deliver(&results)
-}
-
-/// Refuses an output that would replace stored work.
-fn protect(output: Option<&Path>, kept: &[PathBuf], what: &str) -> Result<(), Failure> {
-    let place = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
-    match output.filter(|output| kept.iter().any(|file| place(file) == place(output))) {
-        Some(output) => {
-            Err(Failure::Usage(format!("cannot write {}: it is {what}; choose another --output", output.display())))
-        }
-        None => Ok(()),
-    }
 }

@@ -14,6 +14,7 @@ use super::output::Destination;
 use super::suite::scenario_files;
 use super::task::{Task, Work};
 use super::{BAD_INPUT, DONE, Failure, console};
+use crate::saving::Protected;
 
 const INDEX: &str = "index";
 
@@ -45,13 +46,16 @@ pub(super) fn study(job: &Job, work: Work) -> Result<u8, Failure> {
     if let Some(pivot) = job.delivery.pivot.as_ref().filter(|_| items.iter().all(|item| item.style.pivot.is_none())) {
         return Err(Failure::Usage(format!("--pivot: no scenario sweeps `{pivot}`; name a path of a [sweep]")));
     }
+    let protected =
+        Protected::inputs(items.iter().zip(&texts).flat_map(|(item, text)| text.inputs(item.task.described())));
     let mut formats = vec![Format::Html, Format::Json];
     formats.extend(job.delivery.format.filter(|format| !formats.contains(format)));
     let places = items.iter().map(|item| {
-        formats.iter().map(|format| destination(output, item.name, *format)).collect::<Result<Vec<_>, _>>()
+        formats.iter().map(|format| destination(output, item.name, *format, &protected)).collect::<Result<Vec<_>, _>>()
     });
-    let (places, index) = (places.collect::<Result<Vec<_>, _>>()?, destination(output, INDEX, Format::Html)?);
-    job.delivery.plot.as_deref().map(PlotFolder::prepare).transpose()?;
+    let (places, index) =
+        (places.collect::<Result<Vec<_>, _>>()?, destination(output, INDEX, Format::Html, &protected)?);
+    job.delivery.plot.as_deref().map(|folder| PlotFolder::prepare(folder, &protected)).transpose()?;
 
     let title = fs::canonicalize(source).ok().and_then(|path| Some(path.file_name()?.to_string_lossy().into_owned()));
     let (mut listed, mut status) = (Vec::new(), DONE);
@@ -63,12 +67,12 @@ pub(super) fn study(job: &Job, work: Work) -> Result<u8, Failure> {
         match task.perform(&job.threads) {
             Ok((results, _)) => {
                 for (format, place) in formats.iter().zip(places) {
-                    place.write(&render_with(&results, *format, style))?;
+                    place.write_result(&render_with(&results, *format, style), results.partial)?;
                 }
                 if let Some(folder) = &job.delivery.plot {
                     let plots = plots(&results, style);
                     if !plots.is_empty() {
-                        PlotFolder::prepare(&folder.join(name))?.write(&plots)?;
+                        PlotFolder::prepare(&folder.join(name), &protected)?.write(&plots, results.partial)?;
                     }
                 }
                 console::report_warnings(&results);
@@ -83,7 +87,8 @@ pub(super) fn study(job: &Job, work: Work) -> Result<u8, Failure> {
             }
         }
     }
-    index.write(&index_page(title.as_deref().unwrap_or("Results"), &listed))?;
+    let partial = super::signals::status().is_some();
+    index.write_result(&index_page(title.as_deref().unwrap_or("Results"), &listed), partial)?;
     console::say(&format!("The index is {}.", printable(&output.join("index.html").display().to_string())));
     console::report_time(started.elapsed());
     Ok(status)
@@ -137,8 +142,8 @@ fn names(source: &Path, files: &[PathBuf]) -> Result<Vec<String>, Failure> {
     files.iter().map(name).collect()
 }
 
-fn destination(output: &Path, name: &str, format: Format) -> Result<Destination, Failure> {
+fn destination(output: &Path, name: &str, format: Format, protected: &Protected) -> Result<Destination, Failure> {
     let file = output.join(format!("{name}.{}", format.extension()));
     make_folder(file.parent().unwrap_or(output), "--output")?;
-    Destination::prepare(Some(&file), None)
+    Destination::prepare(Some(&file), protected)
 }

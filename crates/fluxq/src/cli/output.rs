@@ -1,14 +1,15 @@
 //! Where a result goes.
 
-use std::fs::{self, OpenOptions};
+use std::ffi::{OsStr, OsString};
+use std::fs::OpenOptions;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use fluxq_report::Format;
-use fluxq_study::Halt;
+use fluxq_study::{Halt, replace, temporary_beside};
 
-use super::Failure;
-use crate::saving::{folder_of, replace, temporary_beside};
+use super::{Failure, console};
+use crate::saving::Protected;
 
 pub(super) enum Destination {
     Stdout,
@@ -34,31 +35,37 @@ pub(super) fn choose_format(asked: Option<Format>, output: Option<&Path>) -> Res
 }
 
 impl Destination {
-    /// Finds out now, before any work, whether `output` can be written. It must not be the file `input`.
-    pub(super) fn prepare(output: Option<&Path>, input: Option<&Path>) -> Result<Self, Failure> {
+    /// Finds out now, before any work, whether `output` can be written.
+    pub(super) fn prepare(output: Option<&Path>, protected: &Protected) -> Result<Self, Failure> {
         let Some(given) = output.filter(|path| *path != Path::new("-")) else { return Ok(Self::Stdout) };
-        let refuse =
-            |cause: &str| Failure::Usage(format!("cannot write {}: {cause}; choose another --output", given.display()));
-        // Following a link keeps it, and replaces the file that it names.
-        let path = fs::canonicalize(given).unwrap_or_else(|_| given.to_owned());
-        match fs::metadata(&path) {
-            Ok(found) if found.is_dir() => return Err(refuse("it is a folder")),
-            Ok(found) if !found.is_file() || given.starts_with("/dev") => return Ok(Self::Stream(given.to_owned())),
-            Ok(found) if found.permissions().readonly() => return Err(refuse("it is read-only")),
-            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(refuse(&error.to_string())),
-            _ if path.file_name().is_none() || given.to_string_lossy().ends_with(std::path::is_separator) => {
-                return Err(refuse("it names a folder"));
-            }
-            _ if input.and_then(|input| fs::canonicalize(input).ok()).is_some_and(|input| input == path) => {
-                return Err(refuse("it is the input"));
-            }
-            _ => {}
+        let usable = protected.place(given).and_then(|place| match place {
+            Some(path) => temporary_beside(&path).map(|_| Self::File(path)).map_err(|error| error.kind().to_string()),
+            None => Ok(Self::Stream(given.to_owned())),
+        });
+        usable.map_err(|cause| {
+            Failure::Usage(format!("cannot write {}: {cause}; choose another --output", given.display()))
+        })
+    }
+
+    /// Writes a result. A `partial` one never replaces a file, but goes beside it under a name that is still free.
+    pub(super) fn write_result(&self, text: &str, partial: bool) -> Result<(), Failure> {
+        let (Self::File(path), true) = (self, partial) else { return self.write(text) };
+        if !path.metadata().is_ok_and(|found| found.len() > 0) {
+            return self.write(text);
         }
-        match temporary_beside(&path) {
-            Ok(_) => Ok(Self::File(path)),
-            Err(_) if !folder_of(&path).is_dir() => Err(refuse("its folder does not exist")),
-            Err(error) => Err(refuse(&error.kind().to_string())),
-        }
+        let named = |attempt: u64| {
+            let mut extension =
+                OsString::from(if attempt == 1 { "partial".into() } else { format!("partial-{attempt}") });
+            extension.extend(path.extension().into_iter().flat_map(|own| [OsStr::new("."), own]));
+            path.with_extension(extension)
+        };
+        let beside = (1..).map(named).find(|path| path.symlink_metadata().is_err()).expect("some name is free");
+        console::warn(&format!(
+            "{} is kept as it was, and the partial result is in {}",
+            path.display(),
+            beside.display()
+        ));
+        Self::File(beside).write(text)
     }
 
     /// Writes finished work. If a file cannot take it after all, it goes to standard output rather than being lost.

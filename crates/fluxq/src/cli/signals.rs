@@ -56,3 +56,12 @@ fn listen() {
         }
     });
 }
+
+/// Passes on a signal, and shows no progress.
+pub(super) struct Signalled;
+
+impl fluxq_study::Monitor for Signalled {
+    fn interrupted(&self) -> bool {
+        status().is_some()
+    }
+}

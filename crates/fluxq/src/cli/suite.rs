@@ -11,13 +11,18 @@ use super::arguments::{Threads, run_override};
 use super::console::{self, Progress};
 use super::output::Destination;
 use super::{DISAGREEMENT, DONE, Failure};
+use crate::saving::Protected;
 
 /// Deeper than this, a folder is a loop of links.
 const DEEPEST: usize = 16;
 
 /// Checks scenarios against theory and against the values recorded in them
 #[derive(Parser)]
-#[command(name = "validate", version, after_help = "Exit status: 0 no disagreement; 1 a disagreement; 2 bad input.")]
+#[command(
+    name = "validate",
+    version,
+    after_help = "Exit status: 0 passed; 1 a disagreement, or a scenario in which nothing could be checked; 2 bad input."
+)]
 pub(super) struct Arguments {
     /// Scenarios, or folders to search for them [default: validation, or validation/coverage with --coverage]
     paths: Vec<PathBuf>,
@@ -41,9 +46,10 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn execute(arguments: Arguments) -> Result<u8, Failure> {
-    let destination = Destination::prepare(arguments.output.as_deref(), None)?;
+    let (suite, inputs) = if arguments.random.is_some() { Default::default() } else { read_suite(&arguments)? };
+    let destination = Destination::prepare(arguments.output.as_deref(), &inputs)?;
     let progress = Progress::start();
-    let outcome = arguments.threads.install(|| check(&arguments, &progress))?;
+    let outcome = arguments.threads.install(|| check(&arguments, &suite, &progress))?;
     let elapsed = progress.finish();
     let (table, failed) = outcome?;
     destination.write(&table)?;
@@ -51,26 +57,35 @@ pub(super) fn execute(arguments: Arguments) -> Result<u8, Failure> {
     Ok(if failed { DISAGREEMENT } else { DONE })
 }
 
+/// The named scenarios, and the files that they read.
+fn read_suite(arguments: &Arguments) -> Result<(Vec<(String, Scenario)>, Protected), Failure> {
+    let usual = [PathBuf::from(if arguments.coverage { "validation/coverage" } else { "validation" })];
+    let overrides: Vec<_> = arguments.seed.iter().map(|seed| run_override(("seed", &seed.to_string()))).collect();
+    let (mut suite, mut inputs) = (Vec::new(), Vec::new());
+    for path in if arguments.paths.is_empty() { &usual[..] } else { &arguments.paths } {
+        for file in scenario_files(path)? {
+            let text = ScenarioText::open(&file)?;
+            let scenario = text.check(&overrides)?;
+            inputs.extend(text.inputs(&scenario.described));
+            suite.push((file.display().to_string(), scenario));
+        }
+    }
+    Ok((suite, Protected::inputs(inputs)))
+}
+
 /// The table, and whether anything in it failed.
-fn check(arguments: &Arguments, progress: &Progress) -> Result<(String, bool), Failure> {
+fn check(arguments: &Arguments, suite: &[(String, Scenario)], progress: &Progress) -> Result<(String, bool), Failure> {
     if let Some(count) = arguments.random {
         let models = fluxq_study::survey(count, arguments.seed.unwrap_or(1), progress)?;
         return Ok((survey_table(&models), models.iter().any(Surveyed::failed)));
     }
-    let usual = [PathBuf::from(if arguments.coverage { "validation/coverage" } else { "validation" })];
-    let overrides: Vec<_> = arguments.seed.iter().map(|seed| run_override(("seed", &seed.to_string()))).collect();
-    let mut suite: Vec<(String, Scenario)> = Vec::new();
-    for path in if arguments.paths.is_empty() { &usual[..] } else { &arguments.paths } {
-        for file in scenario_files(path)? {
-            suite.push((file.display().to_string(), ScenarioText::open(&file)?.check(&overrides)?));
-        }
-    }
     if arguments.coverage {
-        let rows = fluxq_study::coverage(&suite, arguments.seeds, progress)?;
+        let rows = fluxq_study::coverage(suite, arguments.seeds, progress)?;
         return Ok((coverage_table(&rows, arguments.seeds), rows.iter().any(|row| row.share < row.least)));
     }
-    let checks = fluxq_study::validate(&suite, progress)?;
-    Ok((checks_table(&checks), checks.iter().any(|check| check.verdict == Verdict::Disagree)))
+    let checks = fluxq_study::validate(suite, progress)?;
+    let disagrees = checks.iter().any(|check| check.verdict == Verdict::Disagree);
+    Ok((checks_table(&checks), disagrees || !fluxq_study::unchecked(&checks).is_empty()))
 }
 
 /// The file itself, or every TOML and JSON file below a folder, in the order of their names.

@@ -26,7 +26,8 @@ pub(crate) fn row<'a>(point: &'a PointResult, metric: &str) -> &'a Row {
 /// Runs a scenario whose every row must be simulated, exact and in agreement. False alarms: 0.1% a call.
 pub(crate) fn assert_agrees(text: &str) -> Results {
     let results = run(text);
-    for point in &results.points {
+    for (point, asked) in results.points.iter().zip(scenario(text).points) {
+        assert!(!asked.metrics.is_empty() && point.rows.iter().map(|row| &row.metric).eq(&asked.metrics));
         for row in &point.rows {
             assert_eq!(row.verdict, Some(Verdict::Agree), "{:?} {row:#?} {:?}", point.parameters, point.warnings);
         }
@@ -66,4 +67,23 @@ pub(crate) fn finish(command: &mut Command, stdin: &[u8]) -> Finished {
         stdout: text(output.stdout),
         stderr: text(output.stderr),
     }
+}
+
+/// A `queue` scenario with one station called `s`, and one class called `a`. Both are the insides of inline tables.
+pub(crate) fn station(metrics: &str, run: &str, station: &str, class: &str) -> String {
+    format!(
+        "metrics = [{metrics}]\nrun = {{ {run} }}\n[model.queue]\nstations.s = {{ {station} }}\nclasses.a = {{ {class} }}\n"
+    )
+}
+
+/// The only point of a run.
+pub(crate) fn point(text: &str) -> PointResult {
+    let mut points = run(text).points;
+    assert_eq!(points.len(), 1);
+    points.remove(0)
+}
+
+/// Whether some warning has all these words.
+pub(crate) fn warns(point: &PointResult, words: &[&str]) -> bool {
+    point.warnings.iter().any(|warning| words.iter().all(|word| warning.contains(word)))
 }

@@ -47,7 +47,11 @@ fn each_format_matches_its_snapshot() {
 #[test]
 fn a_stored_result_loses_nothing_on_the_way_through() {
     for name in SAMPLES {
-        let stored: Value = serde_json::from_slice(&std::fs::read(sample_file(name)).unwrap()).unwrap();
+        let mut stored: Value = serde_json::from_slice(&std::fs::read(sample_file(name)).unwrap()).unwrap();
+        // An unstable point, which has no values, gains its flag.
+        let points = stored["points"].as_array_mut().unwrap().iter_mut();
+        let unstable = points.filter(|point| point["rows"][0]["theory"] == json!([]) && point["events"] == 0);
+        unstable.for_each(|point| point["unstable"] = true.into());
         assert_eq!(serde_json::from_str::<Value>(&render(&sample(name), Format::Json)).unwrap(), stored);
     }
 }

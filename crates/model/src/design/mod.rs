@@ -176,8 +176,8 @@ impl Design<'_> {
             let key = [&["design".to_owned(), "vary".to_owned()], &variable.keys[..]].concat();
             self.draft.locate(Problem { key, ..problem })
         };
-        let scale =
-            (self.draft.base.child("model")).and_then(|model| model.child("gps_network")?.child("scale")?.number());
+        let network = self.draft.base.child("model").and_then(|model| model.child("gps_network"));
+        let scale = network.map(|network| network.child("scale").and_then(Node::number).unwrap_or(1.0));
         let round = |variable: &Variable| match &variable.domain {
             Domain::Listed(values) => values[0],
             Domain::Real { to, .. } | Domain::Lattice { to, .. } => to.floor().max(1.0),
@@ -196,10 +196,11 @@ impl Design<'_> {
             let fault = edited.and_then(|mut edited| self.draft.check(&mut edited, Some(&[]))).err();
             let key = variable.path.last().expect("a path has a step");
             let whole = fault.is_some_and(|Fault { problem, .. }| {
-                problem.key.last().is_some_and(|last| same_keyword(last, key)) && problem.to_string().contains("whole")
+                problem.key.last().is_some_and(|last| same_keyword(last, key)) && problem.needs_count
             });
             // A network's `sources` are per unit of scale, and must make a whole number with it.
-            let per_unit = if same_keyword(key, "sources") { Some(scale.unwrap_or(1.0)) } else { whole.then_some(1.0) };
+            let of_a_class = matches!(&variable.path[..], [table, _, _] if same_keyword(table, "classes"));
+            let per_unit = scale.filter(|_| of_a_class && same_keyword(key, "sources")).or(whole.then_some(1.0));
             domains.push(match (&variable.domain, per_unit) {
                 (&Domain::Real { from, to }, Some(per_unit)) => {
                     let (first, last) = ((from * per_unit - 1e-9).ceil() + 0.0, (to * per_unit + 1e-9).floor());

@@ -17,6 +17,8 @@ use crate::problem::{At, Problem};
 use crate::samples::Files;
 use crate::sheet::Decimal;
 
+pub(crate) const MOST_PHASES: u64 = 1_000_000_000;
+
 /// The law of a time or a size. A bare number is a constant.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
@@ -119,7 +121,7 @@ impl Distribution {
             .at("exponential"),
             Self::Uniform { low, high } => check_uniform(*low, *high).at("uniform"),
             Self::Erlang { phases, mean } => {
-                count_within("phases", *phases, 1, 1_000_000_000).and(positive("mean", *mean)).at("erlang")
+                count_within("phases", *phases, 1, MOST_PHASES).and(positive("mean", *mean)).at("erlang")
             }
             Self::Gamma { shape, mean } => positive("shape", *shape).and(positive("mean", *mean)).at("gamma"),
             Self::Hyperexponential { probabilities: chances, means } => probabilities("probabilities", chances)
@@ -170,6 +172,28 @@ impl Distribution {
             Self::Empirical(empirical) => only(empirical.values()),
             Self::Sequence(values) => only(values),
             _ => None,
+        }
+    }
+
+    /// Whether some value has a positive probability, so that two times can tie.
+    pub fn has_atom(&self) -> bool {
+        match self {
+            Self::Constant(_) | Self::Empirical(_) | Self::Sequence(_) => true,
+            Self::Uniform { low, high } => low == high,
+            Self::Hyperexponential { means, .. } => means.contains(&0.0),
+            Self::Pareto { fold_above, .. } => fold_above.is_some(),
+            Self::Exponential { .. } | Self::Erlang { .. } | Self::Gamma { .. } | Self::Lognormal { .. } => false,
+            Self::Weibull { .. } | Self::PhaseType { .. } => false,
+        }
+    }
+
+    /// Whether 0 is such a value.
+    pub fn may_be_zero(&self) -> bool {
+        match self {
+            Self::Empirical(empirical) => empirical.values().contains(&0.0),
+            Self::Sequence(values) => values.contains(&0.0),
+            Self::Hyperexponential { means, .. } => means.contains(&0.0),
+            _ => self.constant() == Some(0.0),
         }
     }
 

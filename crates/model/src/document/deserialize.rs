@@ -91,12 +91,12 @@ impl<'de> de::Deserializer<'de> for &Node {
 
     fn deserialize_u64<V: Visitor<'de>>(self, visitor: V) -> Read<V::Value> {
         let count = self.whole().and_then(|whole| u64::try_from(whole).ok());
-        visitor.visit_u64(count.ok_or_else(|| self.mismatch("a whole number from 0 to 1.8e19"))?)
+        visitor.visit_u64(count.ok_or_else(|| self.mismatch("a whole number from 0 to 1.8e19").of_a_count())?)
     }
 
     fn deserialize_i64<V: Visitor<'de>>(self, visitor: V) -> Read<V::Value> {
         let whole = self.whole().and_then(|whole| i64::try_from(whole).ok());
-        visitor.visit_i64(whole.ok_or_else(|| self.mismatch("a whole number"))?)
+        visitor.visit_i64(whole.ok_or_else(|| self.mismatch("a whole number").of_a_count())?)
     }
 
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Read<V::Value> {

@@ -11,11 +11,13 @@ use serde::{Deserialize, Serialize};
 
 pub use layout::{Hop, Layout, Place, Server};
 pub use metric::Metric;
+pub(crate) use source::LONGEST_PERIOD;
 pub use source::{Level, Memory, Source};
 
 use crate::check::{non_negative, positive, require, same_rate, shown};
 use crate::metric::{Known, Request};
 use crate::problem::{At, Problem};
+use crate::rounding::Scaled;
 use crate::samples::Files;
 use crate::system::System;
 
@@ -189,6 +191,14 @@ impl System for GpsNetwork {
     }
 
     /// Every buffer is finite.
+    fn scale_chances(&mut self, scaled: &mut Scaled) {
+        for (name, class) in &mut self.classes {
+            if let Source::Levels { probabilities, .. } = &mut class.source {
+                scaled.list(&format!("classes.{name}.source.levels.probabilities"), probabilities);
+            }
+        }
+    }
+
     fn check_stability(&self) -> Result<(), Problem> {
         Ok(())
     }

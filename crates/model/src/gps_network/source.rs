@@ -7,7 +7,7 @@ use crate::check::{count_within, non_negative, non_negative_list, one_each, posi
 use crate::check::{probabilities, probability, require, same_rate, shown};
 use crate::problem::{At, Problem};
 
-const LONGEST_PERIOD: u64 = 1_000_000_000;
+pub(crate) const LONGEST_PERIOD: u64 = 1_000_000_000;
 const MOST_LEVELS: usize = 1_000;
 
 /// The work that one source sends in a slot. Sources are independent of each other, and stationary.
@@ -48,10 +48,9 @@ pub enum Source {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Memory {
     None,
-    /// The probabilities of a switch from one slot to the next.
+    /// Bursts and silences are geometric, and a burst lasts so many slots on average.
     Markov {
-        turn_on: f64,
-        turn_off: f64,
+        mean_on: f64,
     },
     /// With a phase u uniform on [0, period), the source is on in slot t while (u + t) mod period < on_time.
     Periodic {
@@ -100,9 +99,7 @@ impl Source {
             }
             // This chain switches in every slot, so it never leaves its phase.
             Self::OnOff { on_probability: 0.5, mean_on: Some(1.0), .. } => Memory::Periodic { period: 2, on_time: 1.0 },
-            Self::OnOff { on_probability: on, mean_on: Some(mean_on), .. } => {
-                Memory::Markov { turn_on: (on / (1.0 - on) / mean_on).min(1.0), turn_off: 1.0 / mean_on }
-            }
+            Self::OnOff { mean_on: Some(mean_on), .. } => Memory::Markov { mean_on },
             _ => Memory::None,
         }
     }

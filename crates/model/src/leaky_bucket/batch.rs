@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::check::{non_negative, probabilities, probability, require, shown};
 use crate::problem::Problem;
 
-const LARGEST_MEAN: f64 = 1e6;
+pub(crate) const LARGEST_MEAN: f64 = 1e6;
 
 /// The number of cells in one slot.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -38,7 +38,7 @@ impl Batch {
     }
 
     /// The same law, as a table that sums to 1 and ends on a possible size wherever it is bounded.
-    pub(super) fn normalized(&self) -> Self {
+    pub fn normalized(&self) -> Self {
         match self {
             Self::Poisson(0.0) | Self::Geometric(0.0) => Self::Pmf(vec![1.0]),
             Self::Poisson(_) | Self::Geometric(_) => self.clone(),

@@ -7,18 +7,20 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::batch::Batch;
-pub use self::source::{Modulation, Source, gcd};
+pub(crate) use self::batch::LARGEST_MEAN;
+pub use self::source::{Source, gcd};
 use crate::check::{count_within, require, same_rate, shown};
 use crate::limit::Limit;
 use crate::metric::Argument::{Amount, Count, Order};
 use crate::metric::{Known, Request};
 use crate::problem::{At, Problem};
+use crate::rounding::Scaled;
 use crate::samples::Files;
 use crate::system::System;
 
 // The longest wait, a period for each cell of a full buffer, must fit in 64 bits.
-const LONGEST_PERIOD: u64 = 1_000_000;
-const LARGEST_POOL: u64 = 1_000_000_000_000;
+pub(crate) const LONGEST_PERIOD: u64 = 1_000_000;
+pub(crate) const LARGEST_POOL: u64 = 1_000_000_000_000;
 const LARGEST_BUFFER: u64 = 1_000_000_000_000;
 
 /// Cells that arrive in slots, and leave one a slot at most, each with a token.
@@ -79,7 +81,7 @@ pub enum Metric {
 impl LeakyBucket {
     /// The mean arrivals for each token.
     pub fn token_load(&self) -> f64 {
-        self.token_period as f64 * self.source.modulation().load()
+        self.token_period as f64 * self.source.load()
     }
 
     /// Whether tokens come faster than cells, as the user's decimals mean it.
@@ -121,11 +123,26 @@ impl System for LeakyBucket {
         self.source.check().at("source")
     }
 
+    fn scale_chances(&mut self, scaled: &mut Scaled) {
+        match &mut self.source {
+            Source::Pmf(pmf) => scaled.list("source.pmf", pmf),
+            Source::Modulated { transitions, batches } => {
+                scaled.rows("source.modulated.transitions", transitions);
+                for (state, batch) in batches.iter_mut().enumerate() {
+                    if let Batch::Pmf(pmf) = batch {
+                        scaled.list(&format!("source.modulated.batches.{state}.pmf"), pmf);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
     fn check_stability(&self) -> Result<(), Problem> {
         let cause = || {
             format!(
                 "unstable: the load of {} cells a slot is not below the capacity of {}, one token every {} slot(s)",
-                shown(self.source.modulation().load()),
+                shown(self.source.load()),
                 shown(1.0 / self.token_period as f64),
                 self.token_period
             )

@@ -1,6 +1,5 @@
 //! The sources of cells, and the one form that they all reduce to.
 
-use fluxq_linalg::closed_classes;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -38,60 +37,34 @@ pub enum Source {
     },
 }
 
-/// Any source in its steady state: an irreducible chain with a batch law in each state.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Modulation {
-    /// Each row sums to 1, to rounding.
-    pub transitions: Vec<Vec<f64>>,
-    /// A bounded law is a table.
-    pub batches: Vec<Batch>,
-    /// The stationary law.
-    pub shares: Vec<f64>,
-    /// Each state's number in the scenario, which may also list transient states.
-    pub labels: Vec<usize>,
-}
-
-/// The chance that an on-off source which is off turns on.
-fn wake_probability(on_probability: f64, mean_on: f64) -> f64 {
-    let shortest = on_probability * (1.0 + mean_on);
-    if same_rate(shortest, mean_on) { 1.0 } else { on_probability / (1.0 - on_probability) / mean_on }
-}
-
 impl Source {
     pub(super) fn check(&self) -> Result<(), Problem> {
         match self {
             &Self::OnOff { on_probability, mean_on } => check_on_off(on_probability, mean_on).at("on_off"),
             Self::Modulated { transitions, batches } => check_modulated(transitions, batches).at("modulated"),
-            _ => self.as_written().1[0].check(),
+            _ => self.independent_batch().map_or(Ok(()), |batch| batch.check()),
         }
     }
 
-    pub fn modulation(&self) -> Modulation {
-        let (rows, batches) = self.as_written();
-        let labels = closed_classes(rows.len(), |i, j| rows[i][j] > 0.0).swap_remove(0);
-        let row = |&i: &usize| {
-            let total: f64 = rows[i].iter().sum();
-            labels.iter().map(|&j| rows[i][j] / total).collect()
-        };
-        let transitions: Vec<Vec<f64>> = labels.iter().map(row).collect();
-        let batches = labels.iter().map(|&i| batches[i].normalized()).collect();
-        Modulation { shares: stationary_law(&transitions), transitions, batches, labels }
+    /// The law of every slot's batch, if the slots are independent.
+    pub fn independent_batch(&self) -> Option<Batch> {
+        match self {
+            Self::Bernoulli(chance) => Some(Batch::Bernoulli(*chance)),
+            Self::Poisson(mean) => Some(Batch::Poisson(*mean)),
+            Self::Geometric(mean) => Some(Batch::Geometric(*mean)),
+            Self::Pmf(pmf) => Some(Batch::Pmf(pmf.clone())),
+            Self::OnOff { .. } | Self::Modulated { .. } => None,
+        }
     }
 
-    fn as_written(&self) -> (Vec<Vec<f64>>, Vec<Batch>) {
-        let independent = |batch| (vec![vec![1.0]], vec![batch]);
+    /// The mean number of cells in a slot.
+    pub(super) fn load(&self) -> f64 {
         match self {
-            &Self::OnOff { on_probability, mean_on } => {
-                let wake = wake_probability(on_probability, mean_on);
-                let rows = vec![vec![1.0 - wake, wake], vec![1.0 / mean_on, (mean_on - 1.0) / mean_on]];
-                (rows, vec![Batch::Bernoulli(0.0), Batch::Bernoulli(1.0)])
+            Self::OnOff { on_probability, .. } => *on_probability,
+            Self::Modulated { transitions, batches } => {
+                stationary_law(transitions).iter().zip(batches).map(|(share, batch)| share * batch.mean()).sum()
             }
-            Self::Bernoulli(chance) => independent(Batch::Bernoulli(*chance)),
-            Self::Poisson(mean) => independent(Batch::Poisson(*mean)),
-            Self::Geometric(mean) => independent(Batch::Geometric(*mean)),
-            Self::Pmf(pmf) => independent(Batch::Pmf(pmf.clone())),
-            Self::Modulated { transitions, batches } => (transitions.clone(), batches.clone()),
+            _ => self.independent_batch().map_or(0.0, |batch| batch.mean()),
         }
     }
 }
@@ -111,7 +84,8 @@ fn check_on_off(on_probability: f64, mean_on: f64) -> Result<(), Problem> {
         )
     };
     let remedy = "lower it or raise `mean_on`; a source that is always on is `bernoulli = 1`";
-    require(wake_probability(on_probability, mean_on) <= 1.0, "on_probability", cause, remedy)
+    let least = on_probability * (1.0 + mean_on);
+    require(least <= mean_on || same_rate(least, mean_on), "on_probability", cause, remedy)
 }
 
 fn check_modulated(transitions: &[Vec<f64>], batches: &[Batch]) -> Result<(), Problem> {
@@ -119,35 +93,6 @@ fn check_modulated(transitions: &[Vec<f64>], batches: &[Batch]) -> Result<(), Pr
     check_rates("transitions", transitions)?;
     one_each("batches", batches.len(), transitions.len(), "row of `transitions`")?;
     batches.iter().enumerate().try_for_each(|(state, batch)| batch.check().at(state).at("batches"))
-}
-
-impl Modulation {
-    /// The mean number of cells in a slot.
-    pub fn load(&self) -> f64 {
-        self.shares.iter().zip(&self.batches).map(|(share, batch)| share * batch.mean()).sum()
-    }
-
-    /// The states in groups that the chain visits in turn. Their number is the greatest common divisor of its period
-    /// and `token_period`, so 0 gives the period itself. The group that meets the token never changes, so each gives
-    /// a steady state of its own.
-    pub fn cyclic_groups(&self, token_period: u64) -> Vec<Vec<usize>> {
-        let mut depths = vec![None; self.batches.len()];
-        depths[0] = Some(0u64);
-        let (mut open, mut count) = (vec![(0, 0)], token_period);
-        while let Some((from, depth)) = open.pop() {
-            for to in (0..depths.len()).filter(|&to| self.transitions[from][to] > 0.0) {
-                match depths[to] {
-                    Some(known) => count = gcd(count, known.abs_diff(depth + 1)),
-                    None => {
-                        depths[to] = Some(depth + 1);
-                        open.push((to, depth + 1));
-                    }
-                }
-            }
-        }
-        let members = |group| (0..depths.len()).filter(|&i| depths[i].is_some_and(|d| d % count == group)).collect();
-        (0..count).map(members).collect()
-    }
 }
 
 /// The greatest common divisor.

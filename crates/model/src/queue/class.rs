@@ -14,6 +14,7 @@ use crate::check::{count_within, positive, require, shown};
 use crate::distribution::Distribution;
 use crate::limits::USERS;
 use crate::problem::{At, Problem};
+use crate::rounding::{Scaled, rounded_sum};
 use crate::samples::Files;
 
 /// A kind of job.
@@ -118,6 +119,35 @@ impl Class {
     pub(super) fn named_stations(&self) -> impl Iterator<Item = &String> {
         let routed = self.routing.values().flat_map(BTreeMap::keys);
         self.route.iter().flatten().chain(&self.enter).chain(routed)
+    }
+
+    pub(super) fn scale_chances(&mut self, key: &str, places: &Places, scaled: &mut Scaled) {
+        if let Some(Arrivals::Interarrival(gap)) = &mut self.arrivals {
+            scaled.law(&format!("{key}.arrivals.interarrival"), gap);
+        }
+        self.size.iter_mut().for_each(|size| scaled.law(&format!("{key}.size"), size));
+        self.sizes.iter_mut().for_each(|(name, size)| scaled.law(&format!("{key}.sizes.{name}"), size));
+        let patience = self.patience.iter_mut().flat_map(|patience| &mut patience.time);
+        patience.for_each(|time| scaled.law(&format!("{key}.patience.time"), time));
+
+        let sums =
+            self.routing.iter().filter_map(|(from, row)| Some((from.clone(), rounded_sum(row.values().copied())?)));
+        let (mut sums, typed): (Vec<_>, _) = (sums.collect(), self.routing.clone());
+        let scale = |sums: &[(String, f64)]| {
+            let mut routing = typed.clone();
+            for (from, sum) in sums {
+                routing.entry(from.clone()).or_default().values_mut().for_each(|chance| *chance /= sum);
+            }
+            routing
+        };
+        self.routing = scale(&sums);
+        // A remainder that is an open class's only way out is meant.
+        let trapped = || self.lay_out(places).is_ok_and(|stages| itinerary::trap(&stages).is_some());
+        if self.population.is_none() && !sums.is_empty() && trapped() {
+            sums.retain(|(_, sum)| *sum > 1.0);
+            self.routing = scale(&sums);
+        }
+        sums.iter().for_each(|(from, sum)| scaled.note(&format!("{key}.routing.{from}"), *sum));
     }
 
     pub(super) fn check(&mut self, files: &Files, places: &Places, stations: &[&Station]) -> Result<(), Problem> {

@@ -24,12 +24,14 @@ pub use itinerary::Stage;
 pub use metric::{Metric, Quantity, Scope};
 pub use patience::{Patience, Until};
 pub use speed::{SemiMarkov, Speed, SpeedState};
+pub(crate) use station::PLACES;
 pub use station::{Discipline, Station};
 
 use self::itinerary::Places;
 use crate::check::{require, shown};
 use crate::metric::{Known, Request};
 use crate::problem::{At, Problem};
+use crate::rounding::Scaled;
 use crate::samples::Files;
 use crate::system::System;
 
@@ -178,6 +180,16 @@ impl System for Queue {
         require(arrives, "classes", || "no job ever arrives".into(), "give some class a positive rate of arrivals")?;
         self.check_closed_classes()?;
         self.check_weights()
+    }
+
+    fn scale_chances(&mut self, scaled: &mut Scaled) {
+        for (name, station) in &mut self.stations {
+            station.speed.scale_chances(&format!("stations.{name}.speed"), scaled);
+        }
+        let places = Places(self.stations.keys().map(String::as_str).collect());
+        for (name, class) in &mut self.classes {
+            class.scale_chances(&format!("classes.{name}"), &places, scaled);
+        }
     }
 
     fn check_stability(&self) -> Result<(), Problem> {

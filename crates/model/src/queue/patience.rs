@@ -15,7 +15,7 @@ use crate::samples::Files;
 pub struct Patience {
     /// The part that does not depend on the size. The default is 0.
     #[serde(skip_serializing_if = "Option::is_none")]
-    time: Option<Distribution>,
+    pub(super) time: Option<Distribution>,
     /// The factor of the part that grows with the size. The default is 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     per_size: Option<f64>,

@@ -8,6 +8,7 @@ use crate::check::{count_within, non_negative, one_each, positive, require};
 use crate::distribution::Distribution;
 use crate::limits::STATES;
 use crate::problem::{At, Problem};
+use crate::rounding::Scaled;
 use crate::samples::Files;
 
 /// The work that one server does in unit time. A bare number is a constant.
@@ -72,6 +73,14 @@ impl Speed {
             Self::SemiMarkov(process) => process.states.iter().map(|state| state.rate).collect(),
         };
         rates.iter().all(|rate| *rate == rates[0]).then(|| rates[0])
+    }
+
+    pub(super) fn scale_chances(&mut self, key: &str, scaled: &mut Scaled) {
+        let Self::SemiMarkov(SemiMarkov { states, transitions }) = self else { return };
+        transitions.iter_mut().for_each(|rows| scaled.rows(&format!("{key}.semi_markov.transitions"), rows));
+        for (index, state) in states.iter_mut().enumerate() {
+            scaled.law(&format!("{key}.semi_markov.states.{index}.duration"), &mut state.duration);
+        }
     }
 
     /// Problems are placed at the key `speed`.

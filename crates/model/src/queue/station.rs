@@ -10,7 +10,7 @@ use crate::problem::Problem;
 use crate::samples::Files;
 
 /// The most servers, and the most permanent jobs.
-const PLACES: u64 = 1_000_000_000;
+pub(crate) const PLACES: u64 = 1_000_000_000;
 
 /// How a station divides its service.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -78,7 +78,8 @@ pub struct Station {
     /// The speed of each server, or the token rate of a `token_bucket`.
     #[serde(default)]
     pub speed: Speed,
-    /// The most jobs present: waiting, in service and permanent. A job that finds so many is blocked.
+    /// The most jobs present: waiting, in service and permanent. A job that finds so many is blocked. A
+    /// `token_bucket` counts only the jobs that must wait, so 0 makes it a policer.
     #[serde(default)]
     pub max_jobs: Limit,
     /// The chance that an arrival turns away when it finds 0, 1, 2, ... jobs, without permanent ones. The last entry
@@ -176,7 +177,7 @@ impl Station {
             None => {}
         }
         let cause = || "`max_jobs` is 0, but counts the jobs in service too".to_owned();
-        require(self.max_jobs.value() > 0.0, "max_jobs", cause, "use 1 or more")?;
+        require(self.max_jobs.value() > 0.0 || self.discipline == TokenBucket, "max_jobs", cause, "use 1 or more")?;
         let cause = || format!("`max_jobs` is below the {} permanent jobs, which it counts", self.permanent);
         require(self.room() >= 0.0, "max_jobs", cause, "raise it, or lower `permanent`")?;
         let cause = || "`max_sharing` leaves no place in service for an arriving job".to_owned();

@@ -12,7 +12,7 @@ import uuid
 import warnings
 from typing import Any
 
-from distributed import Client, Future, Worker, WorkerPlugin, get_worker
+from distributed import Client, Future, KilledWorker, Worker, WorkerPlugin, get_worker
 
 from . import _native
 from ._errors import ClusterError, InputError
@@ -22,8 +22,11 @@ from ._results import Results
 _BLOCKS_A_THREAD = 2
 # Enough to make an adaptive cluster grow.
 _FEWEST_IN_FLIGHT = 8
-# A block is asked for again if its worker closes down under it. Dask itself repeats those of a worker that dies.
+# A block is asked for again if its worker closes down under it.
 _ATTEMPTS = 20
+# Dask repeats the block of a worker that dies, and gives up after a few deaths. On machines that come and go those
+# are no fault of the block's, so it is asked for anew this often.
+_KILLINGS = 3
 
 
 class _Carrier(WorkerPlugin):
@@ -110,7 +113,7 @@ class ClusterRun:
                 self._client.register_plugin(carrier, name=self._name)
             threads = sum(self._client.nthreads().values())
         except Exception as error:
-            remedy = "check that it is running, and that every worker has this version of fluxq"
+            remedy = "check that it is running, and that the scheduler and every worker have this version of fluxq"
             raise ClusterError(f"the cluster cannot take the scenario: {error!r}; {remedy}") from error
         if threads == 0:
             warnings.warn("the cluster has no workers yet, and the run waits for one", RuntimeWarning, stacklevel=1)
@@ -119,10 +122,17 @@ class ClusterRun:
 
     def _ask(self, request: str) -> str | None:
         """Called on the native threads. It blocks until a worker answers, or gives None once the run is over."""
+        killings = 0
         try:
             for _ in range(_ATTEMPTS):
-                if (answer := self._attempt(request)) is not None or self._stopped:
-                    return answer
+                try:
+                    if (answer := self._attempt(request)) is not None or self._stopped:
+                        return answer
+                except KilledWorker as error:
+                    killings += 1
+                    if killings == _KILLINGS:
+                        remedy = "look in the workers' logs, and give them more memory if they ran out"
+                        raise RuntimeError(f"workers kept dying while they held one block; {remedy}") from error
             raise RuntimeError(f"{_ATTEMPTS} workers in a row did not hold the scenario")
         except InputError:
             raise

@@ -15,7 +15,7 @@ pub(super) fn by_metric(entries: &[Entry], simulated: bool) -> Option<Block> {
     for entry in entries {
         let exact = exact_methods(std::slice::from_ref(entry)).filter(|_| simulated);
         let theories = entry.row.theory.iter().flat_map(|theory| assumption(theory).into_iter().chain(details(theory)));
-        for remark in exact.into_iter().chain(theories).chain(refusal(entry).map(|(_, text)| text)) {
+        for remark in exact.into_iter().chain(theories).chain(refusals(entry).map(|(_, text)| text)) {
             remarks.entry(remark).or_default().push(&entry.row.metric);
         }
     }
@@ -39,7 +39,7 @@ pub(super) fn by_method(view: &View, entries: &[Entry]) -> Option<Block> {
                 remarks.entry((&theory.method, false)).or_default().push((entry, text));
             }
         }
-        if let Some((method, text)) = refusal(entry) {
+        for (method, text) in refusals(entry) {
             remarks.entry((method, true)).or_default().push((entry, text));
         }
     }
@@ -86,10 +86,10 @@ fn details(theory: &Theory) -> Option<String> {
     (!details.is_empty()).then(|| format!("{} found {}", theory.method, details.join(", ")))
 }
 
-/// Why there is no exact value. Where there is one, the other methods' reasons are left to the JSON form.
-fn refusal<'a>(entry: &Entry<'a>) -> Option<(&'a str, String)> {
-    let first = entry.row.declined.first().filter(|_| entry.row.exact().is_none())?;
-    Some((&first.method, format!("{} declines: {}", first.method, first.reason)))
+/// Why each method gives no exact value. Where there is one, the other methods' reasons are left to the JSON form.
+fn refusals<'a>(entry: &Entry<'a>) -> impl Iterator<Item = (&'a str, String)> {
+    let declined = if entry.row.exact().is_none() { &entry.row.declined[..] } else { &[] };
+    declined.iter().map(|it| (it.method.as_str(), format!("{} declines: {}", it.method, it.reason)))
 }
 
 fn differences(view: &View, entries: &[Entry]) -> Option<String> {

@@ -1,7 +1,7 @@
 //! The metrics of one choice: from theory where it can be trusted, and otherwise by simulation.
 
 use fluxq_analytic::{Answer, Methods, solve};
-use fluxq_engine::Streams;
+use fluxq_engine::{Halt, Streams};
 use fluxq_model::design::{Candidate, Constraint, Design, Objective};
 use fluxq_model::{Model, Point, RunSettings, ScenarioError};
 
@@ -137,7 +137,7 @@ pub(super) fn evaluate(
             if !evaluation.is_ruled_out(design) {
                 evaluation.readings.truncate(known);
                 let found = match simulate(&model.select(&open), &open_names, settings, monitor) {
-                    Err(DesignError::Halt(growth)) if growth.is_instability() => {
+                    Err(DesignError::Halt(Halt::Unstable(_))) => {
                         return Ok(Evaluation { merit, ..evaluation });
                     }
                     other => other?,

@@ -9,13 +9,14 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use fluxq_engine::{Halt, Outcome};
+use fluxq_engine::{Halt, Outcome, Window};
 use fluxq_model::Scenario;
 use serde_json::Value as Json;
 
 use super::{Header, LedgerError, Record, Store, check_format, decode, encode};
 use crate::executor::{Block, Compute, Executor, SeriesId};
 use crate::pilot::Timing;
+use crate::saving::{Place, sync_folder_of, temporary_beside};
 
 /// A kill loses nothing that was written. A power cut loses at most this much.
 const SYNC_EVERY: Duration = Duration::from_secs(10);
@@ -161,17 +162,23 @@ impl Executor for Checkpoint<'_> {
         )
     }
 
+    fn window(&self, series: SeriesId) -> Option<Window> {
+        self.state().earlier.windows.get(&series).copied()
+    }
+
     fn least_block_events(&self) -> f64 {
         self.inner.least_block_events()
     }
 }
 
 fn create(path: &Path, header: &Header) -> io::Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let mut temporary = tempfile::Builder::new().prefix(".fluxq").make_in(folder, |path| File::create_new(path))?;
+    let Place::File(path) = Place::of(path)? else { return Err(io::ErrorKind::InvalidInput.into()) };
+    let mut temporary = temporary_beside(&path)?;
     writeln!(temporary, "{}", encode(header))?;
     temporary.as_file().sync_data()?;
-    temporary.persist_noclobber(path).map(drop).map_err(|failure| failure.error)
+    temporary.persist_noclobber(&path).map_err(|failure| failure.error)?;
+    sync_folder_of(&path);
+    Ok(())
 }
 
 /// The header, the records, and the length of the lines that are whole.

@@ -4,12 +4,14 @@
 //! outlive changes to the engine.
 
 mod checkpoint;
+mod merge;
+mod packed;
 mod shard;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use fluxq_engine::Outcome;
+use fluxq_engine::{Outcome, Window};
 use fluxq_model::{Scenario, ScenarioText};
 use fluxq_stats::{Bucket, Histogram, Observation};
 use serde::de::DeserializeOwned;
@@ -18,13 +20,16 @@ use serde_json::Value as Json;
 use sha2::{Digest, Sha256};
 
 pub use self::checkpoint::Checkpoint;
-pub use self::shard::{Shards, Share, run_shard};
+pub use self::merge::Shards;
+use self::packed::Packed;
+pub use self::shard::{Share, run_shard};
 use crate::executor::{Block, SeriesId};
 use crate::pilot::Timing;
 use crate::result::extended;
 
-/// The newest version of the format of checkpoints and shards.
-const FORMAT: u64 = 1;
+/// The newest version of the format of checkpoints and shards. Format 2 packs histograms, and gives each record of a
+/// shard a line.
+const FORMAT: u64 = 2;
 
 /// A checkpoint or a shard that cannot be used. The text names the file, the cause and the remedy.
 #[derive(Debug, thiserror::Error)]
@@ -99,9 +104,9 @@ fn first_difference(path: &str, own: &Json, other: &Json) -> Option<String> {
 /// Refuses a format that this release does not know, before anything else is read.
 fn check_format(format: &Json) -> Result<(), String> {
     match format.as_u64() {
-        Some(FORMAT) => Ok(()),
+        Some(1..=FORMAT) => Ok(()),
         Some(newer) if newer > FORMAT => {
-            Err(format!("it has format {newer}, and this version of fluxq reads format {FORMAT}; upgrade fluxq"))
+            Err(format!("it has format {newer}, and this version of fluxq reads up to format {FORMAT}; upgrade fluxq"))
         }
         _ => Err("it is damaged, or was not written by fluxq".into()),
     }
@@ -130,10 +135,23 @@ pub(crate) struct Stored(u64, Vec<Seen>);
 enum Seen {
     Nothing,
     Ratio(#[serde(with = "extended")] f64, #[serde(with = "extended")] f64),
-    /// Each bucket's low end, high end and weight.
+    Packed(Packed),
+    /// Format 1: each bucket's low end, high end and weight.
     Histogram {
         buckets: Vec<[f64; 3]>,
     },
+}
+
+impl Stored {
+    /// Roughly the length of its text.
+    fn size(&self) -> usize {
+        let size = |seen: &Seen| match seen {
+            Seen::Packed(packed) => packed.len(),
+            Seen::Histogram { buckets } => 50 * buckets.len(),
+            _ => 40,
+        };
+        self.1.iter().map(size).sum()
+    }
 }
 
 impl From<&Outcome> for Stored {
@@ -141,9 +159,9 @@ impl From<&Outcome> for Stored {
         let seen = |observation: &Observation| match observation {
             Observation::None => Seen::Nothing,
             Observation::Ratio(tally) => Seen::Ratio(tally.numerator, tally.denominator),
-            Observation::Histogram(Histogram(buckets)) => Seen::Histogram {
-                buckets: buckets.iter().map(|bucket| [bucket.low, bucket.high, bucket.weight]).collect(),
-            },
+            Observation::Histogram(histogram) => Packed::of(histogram).map(Seen::Packed).unwrap_or_else(|| {
+                Seen::Histogram { buckets: histogram.0.iter().map(|it| [it.low, it.high, it.weight]).collect() }
+            }),
         };
         Self(outcome.events, outcome.observations.iter().map(seen).collect())
     }
@@ -154,6 +172,7 @@ impl From<Stored> for Outcome {
         let observation = |seen: Seen| match seen {
             Seen::Nothing => Observation::None,
             Seen::Ratio(numerator, denominator) => Observation::ratio(numerator, denominator),
+            Seen::Packed(packed) => Observation::Histogram(packed.histogram()),
             Seen::Histogram { buckets } => Observation::Histogram(Histogram(
                 buckets.into_iter().map(|[low, high, weight]| Bucket { low, high, weight }).collect(),
             )),
@@ -163,7 +182,11 @@ impl From<Stored> for Outcome {
 }
 
 fn checksum(text: &str) -> String {
-    format!("{:x}", Sha256::digest(text))[..16].to_owned()
+    finished_checksum(Sha256::new_with_prefix(text))
+}
+
+fn finished_checksum(hasher: Sha256) -> String {
+    format!("{:x}", hasher.finalize())[..16].to_owned()
 }
 
 /// One line, without its ending.
@@ -185,6 +208,8 @@ type Key = (SeriesId, [u64; 2], u64);
 #[derive(Debug, Default)]
 struct Store {
     timings: BTreeMap<SeriesId, Timing>,
+    /// The first of each series.
+    windows: BTreeMap<SeriesId, Window>,
     outcomes: BTreeMap<Key, Stored>,
 }
 
@@ -197,9 +222,14 @@ impl Store {
         match record {
             Record::Pilot { series, timing } => self.timings.extend([(series, timing)]),
             Record::Replications { block, outcomes } => {
+                self.note_window(&block);
                 self.outcomes.extend(block.replications.iter().map(|&number| Self::key(&block, number)).zip(outcomes));
             }
         }
+    }
+
+    fn note_window(&mut self, block: &Block) {
+        self.windows.entry(block.series).or_insert(Window { warmup: block.warmup, length: block.length });
     }
 
     /// Hands over what there is of a block, which frees its memory.

@@ -1,29 +1,35 @@
-//! A share of a fixed-effort run, and the joining of all the shares.
+//! A share of a fixed-effort run, and its file.
 
-use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::Mutex;
 
-use fluxq_engine::{Halt, Outcome};
+use fluxq_engine::{Halt, Outcome, Window};
 use fluxq_model::Scenario;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
+use sha2::{Digest, Sha256};
 
-use super::{Header, LedgerError, Record, Store, check_format, checksum};
-use crate::executor::{Block, Compute, Executor, SeriesId};
+use super::{Header, LedgerError, Record, Store, check_format, finished_checksum};
+use crate::executor::{Block, Compute, Executor, SeriesId, Terms};
 use crate::monitor::Monitor;
 use crate::pilot::Timing;
-use crate::result::Results;
 use crate::study::run_with;
 
 const MOST_SHARDS: u64 = 1_000_000;
+/// A record is closed at about this size. A merge holds one of each shard at a time.
+const RECORD_BYTES: usize = 8192;
+/// How the first line ends.
+const OPENING: &str = ",\"records\":[";
 
 /// Shard `index` of `count`, counted from 1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Share {
-    index: u64,
-    count: u64,
+    pub(super) index: u64,
+    pub(super) count: u64,
 }
 
 impl FromStr for Share {
@@ -41,39 +47,62 @@ impl FromStr for Share {
 
 impl Share {
     /// Replications are dealt round, and each point starts one shard further on, so that small points spread too.
+    pub(super) fn holder(count: u64, series: SeriesId, number: u64) -> u64 {
+        (number + series.point as u64) % count + 1
+    }
+
     fn holds(self, series: SeriesId, number: u64) -> bool {
-        (number + series.point as u64) % self.count + 1 == self.index
+        Self::holder(self.count, series, number) == self.index
     }
 }
 
+/// What a shard says before its records.
 #[derive(Serialize, Deserialize)]
-struct Shard {
+pub(super) struct Cover {
     format: u64,
-    shard: Share,
-    run: Header,
+    pub(super) shard: Share,
+    pub(super) run: Header,
     /// Where the scenario's files were.
-    folder: PathBuf,
+    pub(super) folder: PathBuf,
+}
+
+/// What tells a shard from another file, and is read first.
+#[derive(Deserialize)]
+struct Kind {
+    #[serde(default)]
+    format: Json,
+    shard: Option<IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+struct Body {
     records: Vec<Record>,
-    /// Of the header and the records.
     checksum: String,
 }
 
-impl Shard {
-    fn checksum(&self) -> String {
-        checksum(&serde_json::to_string(&(self.shard, &self.run, &self.records)).expect("a record's keys are text"))
+/// Of the JSON text of `[shard, run, records]`.
+struct Checksum {
+    hasher: Sha256,
+    separator: &'static str,
+}
+
+impl Checksum {
+    fn of(cover: &Cover) -> Self {
+        let pair = serde_json::to_string(&(cover.shard, &cover.run)).expect("a header's keys are text");
+        Self { hasher: Sha256::new_with_prefix(&pair[..pair.len() - 1]).chain_update(",["), separator: "" }
     }
 
-    fn read(path: &Path) -> Result<Self, LedgerError> {
-        let bytes =
-            std::fs::read(path).map_err(|error| LedgerError::new(path, format!("cannot read the shard: {error}")))?;
-        let damaged = || LedgerError::new(path, "the shard is damaged or incomplete; run it again");
-        let json: Json = serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes))
-            .map_err(|_| damaged())?;
-        if json.get("shard").is_none() {
-            return Err(LedgerError::new(path, "it is not a shard; shards come from `fluxq run --shard I/N`"));
-        }
-        check_format(&json["format"]).map_err(|reason| LedgerError::new(path, reason))?;
-        serde_json::from_value(json).ok().filter(|shard: &Self| shard.checksum == shard.checksum()).ok_or_else(damaged)
+    fn add(&mut self, record: &str) {
+        self.hasher.update(std::mem::replace(&mut self.separator, ","));
+        self.hasher.update(record);
+    }
+
+    fn finish(self) -> String {
+        finished_checksum(self.hasher.chain_update("]]"))
+    }
+
+    fn closing_line(self) -> String {
+        format!("],\"checksum\":\"{}\"}}", self.finish())
     }
 }
 
@@ -110,6 +139,10 @@ impl Executor for Collector<'_> {
         self.store.lock().expect("no thread panics with the lock").add(Record::Pilot { series, timing });
         Ok(timing)
     }
+
+    fn window(&self, series: SeriesId) -> Option<Window> {
+        self.inner.window(series)
+    }
 }
 
 /// Runs one share of a scenario that fixes its effort, and returns the shard's text.
@@ -128,23 +161,23 @@ pub fn run_shard(
     if run_with(scenario, monitor, &collector)?.partial {
         return Err(Halt::Interrupted);
     }
-    let Store { timings, outcomes } = collector.store.into_inner().expect("no thread panics with the lock");
+    let Store { timings, outcomes, .. } = collector.store.into_inner().expect("no thread panics with the lock");
     let mut records: Vec<Record> =
         timings.into_iter().map(|(series, timing)| Record::Pilot { series, timing }).collect();
-    for ((series, [warmup, length], number), outcome) in outcomes {
+    let mut filled = 0;
+    for ((series, window, number), outcome) in outcomes {
+        let size = outcome.size();
         match records.last_mut() {
-            Some(Record::Replications { block, outcomes }) if block.series == series => {
+            Some(Record::Replications { block, outcomes }) if block.series == series && filled < RECORD_BYTES => {
                 block.replications.push(number);
                 outcomes.push(outcome);
+                filled += size;
             }
             _ => {
-                let block = Block {
-                    series,
-                    warmup: f64::from_bits(warmup),
-                    length: f64::from_bits(length),
-                    replications: vec![number],
-                };
+                let ([warmup, length], terms) = (window.map(f64::from_bits), Terms::default());
+                let block = Block { series, warmup, length, replications: vec![number], terms };
                 records.push(Record::Replications { block, outcomes: vec![outcome] });
+                filled = size;
             }
         }
     }
@@ -153,103 +186,76 @@ pub fn run_shard(
     } else {
         std::path::absolute(scenario.folder.join(".")).unwrap_or_default()
     };
-    let mut shard = Shard { format: run.format, shard: share, run, folder, records, checksum: String::new() };
-    shard.checksum = shard.checksum();
-    serde_json::to_string(&shard)
-        .map(|text| text + "\n")
-        .map_err(|error| Halt::Refused(format!("cannot write the shard: {error}")))
+    let cover = Cover { format: run.format, shard: share, run, folder };
+    write(&cover, records).map_err(|error| Halt::Refused(format!("cannot write the shard: {error}")))
 }
 
-/// Supplies every replication from the shards.
-struct Replay(Mutex<Store>);
+/// One JSON document, with the cover on the first line and then a record on each.
+fn write(cover: &Cover, records: Vec<Record>) -> serde_json::Result<String> {
+    let (mut text, mut checksum) = (serde_json::to_string(cover)?, Checksum::of(cover));
+    text.pop();
+    text += OPENING;
+    for (index, record) in records.into_iter().enumerate() {
+        let line = serde_json::to_string(&record)?;
+        checksum.add(&line);
+        text.extend([if index == 0 { "\n" } else { ",\n" }, &line]);
+    }
+    Ok(text + "\n" + &checksum.closing_line() + "\n")
+}
 
-impl Executor for Replay {
-    fn replicate(&self, block: &Block, _: &Compute) -> Result<Vec<Option<Outcome>>, Halt> {
-        let outcomes = self.0.lock().expect("no thread panics with the lock").take(block);
-        if outcomes.iter().all(Option::is_some) {
-            return Ok(outcomes);
+/// Reads a shard, and hands over each record. Where it comes with a position, the file has it as a line from there.
+pub(super) fn read(path: &Path, mut each: impl FnMut(Record, Option<u64>)) -> Result<Cover, LedgerError> {
+    let unreadable = |error: io::Error| LedgerError::new(path, format!("cannot read the shard: {error}"));
+    let damaged = || LedgerError::new(path, "the shard is damaged or incomplete; run it again");
+    let file = File::open(path).map_err(unreadable)?;
+    let can_seek = file.metadata().is_ok_and(|found| found.is_file());
+    let (mut reader, mut bytes) = (BufReader::new(file), Vec::new());
+    let mut position = reader.read_until(b'\n', &mut bytes).map_err(unreadable)? as u64;
+    let by_lines = bytes.trim_ascii_end().strip_suffix(OPENING.as_bytes()).map(<[u8]>::len);
+    match by_lines {
+        Some(length) => drop(bytes.splice(length.., *b"}")),
+        None => drop(reader.read_to_end(&mut bytes).map_err(unreadable)?),
+    }
+    let json = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
+    let Kind { format, shard } = serde_json::from_slice(json).map_err(|_| damaged())?;
+    if shard.is_none() {
+        return Err(LedgerError::new(path, "it is not a shard; shards come from `fluxq run --shard I/N`"));
+    }
+    check_format(&format).map_err(|reason| LedgerError::new(path, reason))?;
+    let cover: Cover = serde_json::from_slice(json).map_err(|_| damaged())?;
+    let mut checksum = Checksum::of(&cover);
+    if by_lines.is_none() {
+        let body: Body = serde_json::from_slice(json).map_err(|_| damaged())?;
+        for record in body.records {
+            checksum.add(&serde_json::to_string(&record).expect("a record's keys are text"));
+            each(record, None);
         }
-        Err(Halt::Refused(
-            "the shards do not hold the replications of one plan; run them all with one version of fluxq".into(),
-        ))
+        return (checksum.finish() == body.checksum).then_some(cover).ok_or_else(damaged);
     }
-
-    fn timing(&self, series: SeriesId, here: &dyn Fn() -> Result<Timing, Halt>) -> Result<Timing, Halt> {
-        let stored = self.0.lock().expect("no thread panics with the lock").timings.get(&series).copied();
-        stored.map_or_else(here, Ok)
-    }
-}
-
-/// All the shards of one run.
-pub struct Shards {
-    scenario: Scenario,
-    replay: Replay,
-}
-
-impl Shards {
-    /// Reads the shards, in any order, and names any that is missing, repeated or foreign.
-    pub fn gather(paths: &[PathBuf]) -> Result<Self, LedgerError> {
-        gather(paths).map(|(scenario, store)| Self { scenario, replay: Replay(Mutex::new(store)) })
-    }
-
-    pub fn scenario(&self) -> &Scenario {
-        &self.scenario
-    }
-
-    /// The result that one machine would have given.
-    pub fn merge(self, monitor: &dyn Monitor) -> Result<Results, Halt> {
-        run_with(&self.scenario, monitor, &self.replay)
-    }
-}
-
-fn gather(paths: &[PathBuf]) -> Result<(Scenario, Store), LedgerError> {
-    let first_path = paths.first().ok_or_else(|| LedgerError("there is nothing to merge; name the shards".into()))?;
-    let (first, mut store, mut seen) = (Shard::read(first_path)?, Store::default(), BTreeMap::new());
-    let count = first.shard.count;
-    for path in paths {
-        let Shard { shard, run, records, .. } = Shard::read(path)?;
-        let foreign = (first.run.difference(&run))
-            .or_else(|| (shard.count != count).then(|| format!("it is one of {} shards, not of {count}", shard.count)))
-            .or_else(|| {
-                (run.streams != first.run.streams).then(|| format!("fluxq {} drew other random numbers", run.version))
-            });
-        if let Some(difference) = foreign {
-            return Err(LedgerError::new(
-                path,
-                format!("it is a shard of another run than {}: {difference}", first_path.display()),
-            ));
+    let mut line = String::new();
+    loop {
+        line.clear();
+        let length = reader.read_line(&mut line).map_err(|_| damaged())? as u64;
+        if line.starts_with(']') {
+            let nothing_follows = reader.bytes().all(|byte| byte.is_ok_and(|byte| byte.is_ascii_whitespace()));
+            return (nothing_follows && line.trim_end() == checksum.closing_line())
+                .then_some(cover)
+                .ok_or_else(damaged);
         }
-        if let Some(earlier) = seen.insert(shard.index, path) {
-            return Err(LedgerError::new(
-                path,
-                format!(
-                    "shard {}/{count} is repeated: {} is the same one; leave one out",
-                    shard.index,
-                    earlier.display()
-                ),
-            ));
-        }
-        records.into_iter().for_each(|record| store.add(record));
+        checksum.add(record_text(&line));
+        each(serde_json::from_str(record_text(&line)).map_err(|_| damaged())?, can_seek.then_some(position));
+        position += length;
     }
-    let missing: Vec<String> =
-        (1..=count).filter(|index| !seen.contains_key(index)).map(|index| format!("{index}/{count}")).collect();
-    if !missing.is_empty() {
-        let more = if missing.len() > 20 { format!(" and {} more", missing.len() - 20) } else { String::new() };
-        return Err(LedgerError(format!(
-            "missing shards: {}{more}; run them, and name them all",
-            missing[..missing.len().min(20)].join(", ")
-        )));
-    }
-    // The scenario's files may have been copied along with the shards.
-    let beside = first_path.parent().unwrap_or(Path::new(""));
-    let folder =
-        if first.run.files.keys().all(|name| first.folder.join(name).is_file()) { &first.folder } else { beside };
-    let scenario = first
-        .run
-        .scenario(&first_path.display().to_string(), folder)
-        .map_err(|error| LedgerError(error.to_string()))?;
-    match Header::of(&scenario)?.difference(&Header { scenario: scenario.described.clone(), ..first.run }) {
-        Some(difference) => Err(LedgerError::new(first_path, format!("since the shards were run, {difference}"))),
-        None => Ok((scenario, store)),
-    }
+}
+
+/// The record whose line starts at `position`.
+pub(super) fn read_record(path: &Path, position: u64) -> io::Result<Record> {
+    let (mut reader, mut line) = (BufReader::new(File::open(path)?), String::new());
+    reader.seek(SeekFrom::Start(position))?;
+    reader.read_line(&mut line)?;
+    Ok(serde_json::from_str(record_text(&line))?)
+}
+
+fn record_text(line: &str) -> &str {
+    line.trim_end().trim_end_matches(',')
 }

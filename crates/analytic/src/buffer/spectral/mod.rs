@@ -7,7 +7,7 @@
 
 mod terms;
 
-use fluxq_linalg::{Complex, Factors, Matrix, column, product};
+use fluxq_linalg::{Complex, Factors, Matrix, column, product, stationary};
 
 use super::estimate::Estimate;
 use super::measure::{Part, Solution};
@@ -17,6 +17,8 @@ use terms::{Term, terms};
 const NOISY_RUNS: u64 = 3;
 /// The error is taken as this many times the largest move.
 const SAFETY: f64 = 10.0;
+/// Across a band this many decay lengths wide, a term falls to 1e-13.
+const DEEP: f64 = 30.0;
 const UNDERFLOW: f64 = 1e-240;
 
 /// A fixed sequence of disturbances. Seed 0 gives none.
@@ -55,7 +57,11 @@ pub(super) fn solve(system: &System) -> Result<Spectral<'_>, String> {
     let steady = |(index, region): (usize, &Region)| {
         solution.sum(index, Part::Whole, &vec![1.0; region.law.input.len()]).error < 1e-5
     };
-    if system.occupied().all(steady) { Ok(solution) } else { Err(LOST.into()) }
+    if system.occupied().all(steady) && !solution.runs[0].has_two_traps(system) {
+        Ok(solution)
+    } else {
+        Err(LOST.into())
+    }
 }
 
 fn expand(system: &System, noise: &mut Noise) -> Option<Expansion> {
@@ -143,6 +149,22 @@ fn solve_with_noise(equations: &Matrix, right: &Matrix, noise: &mut Noise) -> Op
 }
 
 impl Expansion {
+    /// Whether a wide band that sends the content down reaches no higher than one that sends it up. The balance between
+    /// the two is then a ratio of terms that rounding has buried, and the noise may well favour one side every time.
+    fn has_two_traps(&self, system: &System) -> bool {
+        let pull = |(index, band): (usize, &Region)| {
+            let law = stationary(&band.law.block(&band.phases, &band.phases))?;
+            let drift: f64 = law.iter().zip(&band.phases).map(|(share, &phase)| share * band.law.drift[phase]).sum();
+            let depths =
+                self.bands[index].iter().map(|(_, term)| term.root.re * drift.signum() * (band.ceiling - band.floor));
+            // The root 0 comes out as a rounding error.
+            let depth = depths.filter(|depth| *depth > 1e-3).reduce(f64::min)?;
+            (depth > DEEP).then_some((drift > 0.0, band.ceiling))
+        };
+        let pulls: Vec<(bool, f64)> = system.bands().filter_map(pull).collect();
+        pulls.iter().any(|&(up, ceiling)| !up && pulls.iter().any(|&(up, other)| up && other >= ceiling))
+    }
+
     /// The sum, and the sum of its terms' sizes.
     fn sum(&self, index: usize, region: &Region, part: Part, weights: &[f64]) -> (f64, f64) {
         let atoms = self.atoms[index].iter().map(|&(mass, phase)| (mass * weights[phase], mass.abs() * weights[phase]));

@@ -9,7 +9,7 @@ use crate::buffer::system::Region;
 /// The density Re(shape exp(root (x - anchor))). The anchor is the end of the band where the term is largest, so the
 /// exponential cannot overflow.
 pub(super) struct Term {
-    root: Complex,
+    pub(super) root: Complex,
     /// By phase.
     pub(super) shape: Vec<Complex>,
 }

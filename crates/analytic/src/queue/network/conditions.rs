@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use fluxq_model::Distribution;
 use fluxq_model::queue::{Class, Discipline, Stage};
 
-use super::super::setting::{Found, assume, common};
+use super::super::setting::{Found, arrive_apart, assume, common};
 use super::{Network, Node};
 
 pub(super) fn turns_away(node: &Node) -> bool {
@@ -14,6 +14,14 @@ pub(super) fn turns_away(node: &Node) -> bool {
 
 pub(super) fn nobody_quits(network: &Network) -> bool {
     network.queue.classes.values().all(|class| class.patience.is_none() || !class.has_jobs())
+}
+
+/// Of jobs that come together, a stack starts only the last. They can, wherever sizes have atoms.
+pub(super) fn nobody_waits(network: &Network, node: &Node) -> bool {
+    let classes = || network.queue.classes.values();
+    let ties = |class: &Class| class.patience.is_some() || class.stages().iter().any(|stage| stage.size.has_atom());
+    let one_by_one = || arrive_apart(classes()) && !classes().any(ties);
+    node.station.never_queues() && (!is_stack(node) || node.servers().is_infinite() || one_by_one())
 }
 
 pub(super) fn lossless(network: &Network) -> Found<()> {

@@ -190,7 +190,7 @@ impl<'a> Network<'a> {
                 // Work is also wasted on a job that quits further on.
                 conditions::nobody_quits(self).then_some(0.0)
             }
-            Quantity::MeanWait => nodes.all(|node| node.station.never_queues()).then_some(0.0),
+            Quantity::MeanWait => nodes.all(|node| conditions::nobody_waits(self, node)).then_some(0.0),
             Quantity::Throughput | Quantity::Utilization if lossless && settles => {
                 self.flow(*metric, |class| self.rates[class]).ok()
             }

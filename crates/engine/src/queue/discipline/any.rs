@@ -110,6 +110,10 @@ impl Discipline for Any {
         forward!(self.resize(visits));
     }
 
+    fn passing(&mut self, visits: &Visits, size: f64, blur: f64) -> (usize, bool) {
+        forward!(self.passing(visits, size, blur))
+    }
+
     fn advance_given(&self) -> f64 {
         forward!(self.advance_given())
     }

@@ -16,6 +16,15 @@ pub(in crate::queue) struct TokenBucket {
     depth: f64,
     rate: f64,
     pace: f64,
+    promised: Promised,
+}
+
+/// The head of the line that is known to have its tokens, during one round of arrivals.
+#[derive(Debug, Clone, Default)]
+struct Promised {
+    entries: usize,
+    jobs: usize,
+    tokens: Sum,
 }
 
 impl TokenBucket {
@@ -36,7 +45,15 @@ impl TokenBucket {
 impl Discipline for TokenBucket {
     fn new(plan: &StationPlan) -> Self {
         let (waiting, depth) = (VecDeque::new(), plan.depth);
-        Self { waiting, needed: f64::INFINITY, tokens: Sum::of(depth), depth, rate: 0.0, pace: STALLED }
+        Self {
+            waiting,
+            needed: f64::INFINITY,
+            tokens: Sum::of(depth),
+            depth,
+            rate: 0.0,
+            pace: STALLED,
+            promised: Promised::default(),
+        }
     }
 
     #[inline(always)]
@@ -77,6 +94,7 @@ impl Discipline for TokenBucket {
 
     #[inline(always)]
     fn settle(&mut self, visits: &mut Visits, _: f64) {
+        self.promised = Promised::default();
         self.find_first(visits);
     }
 
@@ -93,12 +111,29 @@ impl Discipline for TokenBucket {
     }
 
     fn rebase(&mut self, visits: &mut Visits) -> f64 {
+        self.promised = Promised::default();
         self.waiting.retain(|ticket| visits.holds(*ticket));
         0.0
     }
 
     fn resize(&mut self, visits: &Visits) {
         self.find_first(visits);
+    }
+
+    fn passing(&mut self, visits: &Visits, size: f64, blur: f64) -> (usize, bool) {
+        let tokens = self.tokens.value() + 4.0 * f64::EPSILON * self.depth + blur * self.rate;
+        let Promised { entries, jobs, tokens: promised } = &mut self.promised;
+        for &ticket in self.waiting.range(*entries..) {
+            if visits.holds(ticket) {
+                if promised.value() + visits[ticket].job.size > tokens {
+                    return (*jobs, false);
+                }
+                promised.add(visits[ticket].job.size);
+                *jobs += 1;
+            }
+            *entries += 1;
+        }
+        (*jobs, promised.value() + size <= tokens)
     }
 
     fn advance_given(&self) -> f64 {

@@ -57,6 +57,11 @@ pub(super) trait Discipline: Clone + Send {
     /// Takes note that the sizes of jobs have changed, where their order of service does not depend on them. O(n log n).
     fn resize(&mut self, visits: &Visits);
 
+    /// The jobs present that leave at this very instant, and so take no place, and whether one more of `size` would.
+    fn passing(&mut self, _: &Visits, _size: f64, _blur: f64) -> (usize, bool) {
+        (0, false)
+    }
+
     /// Work that jobs have been given ahead of the capacity: the tokens missing from a bucket.
     fn advance_given(&self) -> f64 {
         0.0

@@ -6,7 +6,6 @@ use fluxq_stats::Observation;
 use super::state::{Network, Witness};
 use crate::queue::books::Books;
 use crate::queue::job::{Departure, Job};
-use crate::queue::profile::typical_sojourn;
 use crate::queue::state::Observer;
 use crate::queue::station::Usage;
 use crate::queue::sum::Sum;
@@ -39,10 +38,10 @@ impl Accounts {
                 (None, _) => of_journeys.push(entry),
             }
         }
-        let (unit, finite_horizon) = (typical_sojourn(queue), queue.has_finite_horizon());
+        let finite_horizon = queue.has_finite_horizon();
         let open = |entries: Vec<(usize, Metric)>| {
             let (rows, metrics): (_, Vec<Metric>) = entries.into_iter().unzip();
-            Account { books: Books::new(&metrics, unit, finite_horizon), metrics, rows }
+            Account { books: Books::new(&metrics, finite_horizon), metrics, rows }
         };
         let stations = of_stations.into_iter().map(|entries| (!entries.is_empty()).then(|| Box::new(open(entries))));
         Self { stations: stations.collect(), journeys: open(of_journeys), rows: metrics.len() }

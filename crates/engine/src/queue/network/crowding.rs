@@ -16,7 +16,7 @@ use crate::queue::profile::profile;
 use crate::queue::sum::Sum;
 use crate::splitting::{self, PUSHES, Particle, TARGET_HEIGHT};
 use crate::streams::Generator;
-use crate::{DrawnLaw, Halt, Simulator, Streams};
+use crate::{DrawnLaw, Halt, Meter, Simulator, Streams, Tuning};
 
 /// Every split copies all stations and classes.
 const MOST_PARTS: usize = 64;
@@ -50,11 +50,10 @@ struct Aim {
 
 pub(in crate::queue) fn splitting_simulator<'a>(
     query: &Query<Queue, Metric>,
-    streams: &Streams,
-    tuning_budget: u64,
+    tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
     let (queue, &[metric]) = (&query.system, &query.metrics[..]) else { return None };
-    let profile = profile(queue, &query.metrics);
+    let profile = profile(queue, &query.metrics).ok()?;
     if queue.has_finite_horizon() || !profile.random || queue.stations.len().max(queue.classes.len()) > MOST_PARTS {
         return None;
     }
@@ -66,7 +65,7 @@ pub(in crate::queue) fn splitting_simulator<'a>(
         return None;
     }
     let aim = Arc::new(Aim::new(queue, metric)?);
-    splitting::simulator(Replica::new(&aim, streams), profile.measures[0], streams, tuning_budget)
+    splitting::simulator(Replica::new(&aim, tuning.streams), profile.measures[0], tuning)
 }
 
 impl Aim {
@@ -226,7 +225,7 @@ impl Particle for Replica {
         let mut times = Tally::default();
         for _ in 0..self.aim.rounds_a_step {
             let (start, at_level) = (self.network.clock, self.aim.level == Some(self.counter.present));
-            self.network.run_to(f64::MAX, &mut self.counter as &mut dyn Witness)?;
+            self.network.run_to(f64::MAX, &mut self.counter as &mut dyn Witness, &Meter::unlimited())?;
             let time = self.network.clock.since(start);
             times += Tally { numerator: if at_level { time } else { 0.0 }, denominator: time };
         }

@@ -4,6 +4,7 @@
 //! such station, so an event costs O(log stations). [`state`] is the event loop, and [`plan`] the ways of the classes.
 
 mod books;
+mod congestion;
 mod crowding;
 mod journeys;
 mod plain;
@@ -11,6 +12,7 @@ mod plan;
 mod state;
 mod timetable;
 
+pub(super) use congestion::Congestion;
 pub(super) use crowding::splitting_simulator;
 pub(super) use plain::Plain;
 pub(super) use plan::Plan;

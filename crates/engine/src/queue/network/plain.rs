@@ -6,14 +6,15 @@ use fluxq_model::Query;
 use fluxq_model::queue::{Metric, Queue};
 
 use super::books::Accounts;
-use super::{Network, Plan};
+use super::{Congestion, Network, Plan};
 use crate::queue::growth::{Growth, Suspects};
 use crate::queue::profile::profile;
 use crate::queue::sum::Sum;
-use crate::{Halt, Outcome, Profile, Replication, Simulator, Streams};
+use crate::{Halt, Meter, Outcome, Profile, Replication, Simulator, Streams};
 
 pub(in crate::queue) struct Plain {
     plan: Arc<Plan>,
+    congestion: Congestion,
     blank_accounts: Accounts,
     profile: Profile,
     suspects: Option<Suspects>,
@@ -22,21 +23,26 @@ pub(in crate::queue) struct Plain {
 }
 
 impl Plain {
-    pub(in crate::queue) fn new(Query { system: queue, metrics, .. }: &Query<Queue, Metric>) -> Self {
-        let profile = profile(queue, metrics);
-        Self {
+    pub(in crate::queue) fn new(Query { system: queue, metrics, .. }: &Query<Queue, Metric>) -> Result<Self, Halt> {
+        let profile = profile(queue, metrics)?;
+        Ok(Self {
+            congestion: Congestion::of(queue),
             plan: Arc::new(Plan::new(queue)),
             blank_accounts: Accounts::new(queue, metrics),
             suspects: Suspects::of(queue, &profile),
             profile,
             busiest: queue.busiest_stations(),
-        }
+        })
     }
 }
 
 impl Simulator for Plain {
     fn profile(&self) -> &Profile {
         &self.profile
+    }
+
+    fn start_congested(&self, streams: &Streams, events: u64) -> Option<Box<dyn Replication + '_>> {
+        self.congestion.start(streams, events)
     }
 
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
@@ -55,11 +61,11 @@ struct Run<'a> {
 }
 
 impl Replication for Run<'_> {
-    fn advance(&mut self, span: f64) -> Result<(), Halt> {
+    fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         let (end, suspects) = (self.end.extend_by(span), self.plain.suspects.as_ref());
         loop {
             let count_at = self.growth.due_before(suspects, end);
-            self.network.run_to(count_at.unwrap_or(end), &mut self.accounts)?;
+            self.network.run_to(count_at.unwrap_or(end), &mut self.accounts, meter)?;
             if count_at.is_none() {
                 return Ok(());
             }

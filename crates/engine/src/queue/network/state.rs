@@ -17,7 +17,7 @@ use crate::queue::station::{Resident, Station};
 use crate::queue::sum::Sum;
 use crate::queue::{MOST_JOBS, REBASE_STEPS, TIE, TYPED, too_many_jobs};
 use crate::streams::Generator;
-use crate::{Halt, Streams};
+use crate::{Halt, Meter, Streams};
 
 /// The share of the network clock's reading that may be rounding, beside what each station allows for its own.
 const NETWORK_TIE: f64 = 0.5 * REBASE_STEPS as f64 * f64::EPSILON;
@@ -90,6 +90,8 @@ pub(in crate::queue) struct Network {
     pub(super) events: u64,
     events_this_instant: u64,
     typed_blur: f64,
+    /// The most rounding in the time of the present instant.
+    blur: f64,
     awaited: Awaited,
     /// Whether the run only drains.
     closing: bool,
@@ -123,6 +125,7 @@ impl Network {
             events: 0,
             events_this_instant: 0,
             typed_blur: 0.0,
+            blur: 0.0,
             awaited: Awaited::new(&plan.sources),
             closing: false,
             stirred: (0..plan.stations.len()).collect(),
@@ -133,9 +136,26 @@ impl Network {
         network
     }
 
+    /// Puts a job of an open class straight into the station of one of its legs, whatever would turn it away.
+    pub(super) fn plant(&mut self, class: usize, leg: usize) {
+        let kept = self.arrivals.sizes_of(class).draw();
+        let slot = self.journeys.add(Journey::new(self.closed_jobs, class, kept));
+        self.journeys[slot].leg = leg;
+        let leg = &self.plan.classes[class].legs[leg];
+        let (size, patience) = self.classes[class].visit(leg, kept);
+        self.nodes[leg.station].station.take_in(Job { number: slot, class, size, patience });
+        self.stirred.push(leg.station);
+        self.settle();
+    }
+
     /// Runs until the witness wants a pause, or else to just before the time `end`. An infinite `end` means until the
     /// last listed job has left, and then, with no more arrivals or new rounds, until the network is empty.
-    pub(in crate::queue) fn run_to(&mut self, end: f64, witness: &mut (impl Witness + ?Sized)) -> Result<(), Halt> {
+    pub(in crate::queue) fn run_to(
+        &mut self,
+        end: f64,
+        witness: &mut (impl Witness + ?Sized),
+        meter: &Meter,
+    ) -> Result<(), Halt> {
         loop {
             if end.is_infinite() && self.awaited.all_left(self.events)? {
                 self.arrivals.close();
@@ -163,12 +183,14 @@ impl Network {
                 blur += self.typed_blur;
             }
             let before = self.events;
+            self.blur = blur;
             self.release(blur, witness);
             self.move_on(witness);
             if arrives {
                 self.receive(witness)?;
             }
             self.settle();
+            meter.charge(self.events - before)?;
             self.events_this_instant = if step > 0.0 { 0 } else { self.events_this_instant + self.events - before };
             if self.events_this_instant > MOST_EVENTS_AN_INSTANT {
                 return Err(endless_round());
@@ -265,7 +287,7 @@ impl Network {
             self.stirred.push(leg.station);
         }
         let job = Job { number: slot, class, size, patience };
-        let admitted = node.station.admit(job);
+        let admitted = node.station.admit(job, node.station.blur() + self.blur);
         self.serial += 1;
         journey.visit = self.serial;
         witness.arrived(leg.station, number, &Job { number: self.serial, ..job }, admitted, self.clock);

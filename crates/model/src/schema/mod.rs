@@ -1,5 +1,7 @@
 //! The top level of a scenario file, and its JSON Schema.
 
+mod ranges;
+
 use std::collections::BTreeMap;
 
 use schemars::transform::RecursiveTransform;
@@ -82,5 +84,38 @@ pub fn schema() -> Json {
     };
     let settings =
         schemars::generate::SchemaSettings::draft2020_12().with_transform(RecursiveTransform(allow_bare_constant));
-    settings.into_generator().into_root_schema_for::<Header>().to_value()
+    let mut schema = settings.into_generator().into_root_schema_for::<Header>().to_value();
+    ranges::add_to(&mut schema);
+    schema["properties"]["format"]["const"] = FORMAT.into();
+    // A sweep, cases or a design may supply any key of the model, which is then not required there.
+    schema["properties"]["model"] = partial(json!({ "$ref": "#/$defs/Model" }), &mut schema["$defs"]);
+    let varied = ["sweep", "cases", "design"].map(|key| json!({ "required": [key] }));
+    schema["if"] = json!({ "anyOf": varied });
+    schema["else"] = json!({ "properties": { "model": { "$ref": "#/$defs/Model" } } });
+    schema["required"] = json!(["model"]);
+    schema
+}
+
+/// The same schema with no key required. The definitions that it refers to get such twins.
+fn partial(schema: Json, definitions: &mut Json) -> Json {
+    let Json::Object(table) = schema else {
+        return match schema {
+            Json::Array(items) => items.into_iter().map(|item| partial(item, definitions)).collect(),
+            other => other,
+        };
+    };
+    let entry = |(key, value): (String, Json)| match (key.as_str(), value) {
+        ("required", _) => None,
+        ("$ref", Json::String(target)) => {
+            let name = target.trim_start_matches("#/$defs/");
+            let twin = format!("Partial{name}");
+            if definitions.get(&twin).is_none() {
+                definitions[&twin] = partial(definitions[name].clone(), definitions);
+            }
+            Some((key, format!("#/$defs/{twin}").into()))
+        }
+        ("oneOf", forms) => Some(("anyOf".to_owned(), partial(forms, definitions))),
+        (_, value) => Some((key, partial(value, definitions))),
+    };
+    Json::Object(table.into_iter().filter_map(entry).collect())
 }

@@ -1,0 +1,65 @@
+//! All work counts against `max_events`.
+
+use fluxq_study::Unwatched;
+
+use crate::common::{point, scenario, station, warns};
+
+fn refusal(text: &str) -> String {
+    fluxq_study::run(&scenario(text), &Unwatched).map(drop).expect_err("the run must be refused").to_string()
+}
+
+fn swapping(rate: f64) -> String {
+    let law = format!("{{ initial = [1, 0], generator = [[{}, {rate}], [{rate}, {}]] }}", -rate, -rate - 2.0);
+    station(
+        "'mean_sojourn'",
+        "max_events = 3e5",
+        "discipline = 'srpt'",
+        &format!("arrivals.poisson = 0.5, size.phase_type = {law}"),
+    )
+}
+
+#[test]
+fn the_steps_within_a_draw_count() {
+    assert!(refusal(&swapping(1e8)).contains("one draw of `classes.a.size`"));
+    // A job takes about 300 steps, so the budget holds about 1,000 jobs, and so 2,000 units of time.
+    let point = point(&swapping(300.0));
+    assert!(point.events <= 330_000 && point.replications as f64 * point.length.unwrap() < 2500.0, "{point:#?}");
+    let silent = "size = 1, arrivals.map = { d0 = [[-1e9, 1e9], [1e9, -1000000001]], d1 = [[0, 0], [0, 1]] }";
+    assert!(refusal(&station("'mean_jobs'", "", "discipline = 'ps'", silent)).contains("arrivals.map"));
+}
+
+#[test]
+fn events_that_take_no_time_count() {
+    let text = "run.max_events = 3e5\n[model.access]\nusers = 3\ncapacity = 2\nbuffer = 5\nguaranteed_rate = 1
+        think_time.gamma = { shape = 1e-9, mean = 1 }\nfile_size.gamma = { shape = 1e-9, mean = 1 }";
+    assert!(refusal(text).contains("nearly always 0"));
+    let path = fluxq_study::path(&scenario(text), &mut |_| Ok(()), &Unwatched);
+    assert!(path.unwrap_err().to_string().contains("nearly always 0"));
+}
+
+#[test]
+fn pilots_tuning_and_estimators_stay_within_the_budget() {
+    let access =
+        "metrics = ['content_tail(5..40 step 5)']\n[model.access]\nusers = 10\ncapacity = 11\nguaranteed_rate = 2
+        think_time.exponential.rate = 3\nfile_size.exponential.rate = 4\n";
+    let queue =
+        station("'block_probability'", "", "discipline = 'fifo', max_jobs = 40", "arrivals.poisson = 0.7, size = 1");
+    let slow = station("'mean_jobs'", "", "discipline = 'fifo'", "arrivals.poisson = 0.9999, size = 1");
+    let weibull = access.replace("file_size.exponential.rate = 4", "file_size.weibull = { shape = 0.7, scale = 0.2 }");
+    for (text, budget) in [access, &weibull, &queue, &slow].into_iter().flat_map(|text| [(text, 1e4), (text, 1e6)]) {
+        let point = point(&format!("run.max_events = {budget:e}\n{}", text.replace("run = {  }", "")));
+        assert!(point.events as f64 <= 1.1 * budget && point.replications >= 2, "{text}: {} of {budget}", point.events);
+    }
+}
+
+#[test]
+fn a_length_that_the_budget_cannot_hold_is_named() {
+    let text = station(
+        "'mean_jobs'",
+        "length = 1e5, max_events = 1e4",
+        "discipline = 'fifo'",
+        "arrivals.poisson = 0.5, size = 1",
+    );
+    let point = point(&text);
+    assert!(point.replications == 2 && warns(&point, &["more than max_events", "`length`"]), "{point:#?}");
+}
