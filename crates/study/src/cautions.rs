@@ -10,6 +10,7 @@ use crate::result::Stop;
 use crate::series::Series;
 use crate::simulation::Simulation;
 use crate::unseen::{Allowance, Culprit};
+use crate::verdict::WIDEST_TEST;
 
 /// A cause is named if allowing for it widens an interval by this factor.
 const NOTABLE_WIDENING: f64 = 1.2;
@@ -164,8 +165,8 @@ impl Cautions {
                 }
                 None => continue,
             };
-            // An allowance is a rough figure, so an interval that is largely made of one settles nothing.
-            self.unreliable[metric] |= widened;
+            // An allowance is a rough figure, so one that is too wide for any test settles nothing.
+            self.unreliable[metric] |= widened && !is_quantile && below.max(above) > WIDEST_TEST * seen.mean;
             concerned.entry(text).or_default().push(&names[metric]);
         }
         self.warnings.extend(concerned.iter().map(|(text, metrics)| naming(metrics, text)));

@@ -13,7 +13,7 @@ const DETERMINISTIC_TOLERANCE: f64 = 1e-3;
 
 /// `agree` must mean that a wrong value would have been caught: the tested interval's half-width is at most this share
 /// of the estimate.
-const WIDEST_TEST: f64 = 0.25;
+pub(crate) const WIDEST_TEST: f64 = 0.25;
 
 /// The level of each of `tests` tests that together keep the false-alarm rate (Bonferroni).
 pub(crate) fn level_of_each(tests: usize) -> f64 {
