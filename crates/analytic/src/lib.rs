@@ -14,20 +14,27 @@ mod gps_network;
 mod leaky_bucket;
 mod queue;
 mod search;
+mod support;
 mod tilt;
 
 use fluxq_model::{Guide, Model};
+
+use self::support::supported;
 
 pub use answer::{Answer, Declined, Kind, Methods, Value};
 
 /// What theory says about each of the model's metrics, in order.
 pub fn solve(model: &Model, methods: Methods) -> Vec<Answer> {
     match model {
-        Model::Access(query) => access::solve(query, methods),
-        Model::Fluid(query) => fluid::solve(query, methods),
-        Model::Queue(query) => queue::solve(query, methods),
-        Model::LeakyBucket(query) => leaky_bucket::solve(query, methods),
-        Model::GpsNetwork(query) => gps_network::solve(query, methods),
+        Model::Access(query) => supported(access::solve(query, methods), &query.features, support::ACCESS),
+        Model::Fluid(query) => supported(fluid::solve(query, methods), &query.features, support::FLUID),
+        Model::Queue(query) => supported(queue::solve(query, methods), &query.features, support::QUEUE),
+        Model::LeakyBucket(query) => {
+            supported(leaky_bucket::solve(query, methods), &query.features, support::LEAKY_BUCKET)
+        }
+        Model::GpsNetwork(query) => {
+            supported(gps_network::solve(query, methods), &query.features, support::GPS_NETWORK)
+        }
     }
 }
 

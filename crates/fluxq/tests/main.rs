@@ -7,6 +7,7 @@ mod cli;
 mod common;
 mod design;
 mod documentation;
+mod features;
 mod files;
 mod fluid_queues;
 mod gps_network;

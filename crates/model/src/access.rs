@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::buffer::{self, BufferMetric};
 use crate::check::{count_within, non_negative, positive, require, shown};
 use crate::distribution::Distribution;
+use crate::features::{Feature, Features};
 use crate::limit::Limit;
 use crate::limits::USERS;
 use crate::metric::{Argument, Known, Request};
@@ -120,6 +121,27 @@ impl System for Access {
             return Ok(());
         }
         buffer::check_load(self.load_at(self.guaranteed_rate), self.capacity, "lower `users` or `guaranteed_rate`")
+    }
+
+    fn features(&self) -> Features {
+        let Self {
+            users: _,
+            capacity: _,
+            buffer,
+            guaranteed_rate: _,
+            peak_rate: _,
+            threshold: _,
+            feedback_delay,
+            think_time,
+            file_size,
+        } = self;
+        let mut features = Features::default();
+        features.add_if(buffer.finite().is_some(), Feature::FiniteBuffer);
+        features.add_if(self.has_feedback(), Feature::Feedback);
+        features.add_if(self.has_feedback() && *feedback_delay > 0.0, Feature::FeedbackDelay);
+        features.add_distribution(think_time);
+        features.add_distribution(file_size);
+        features
     }
 
     fn default_metrics(&self) -> Vec<String> {

@@ -7,6 +7,7 @@ use crate::buffer::{self, BufferMetric, drift};
 use crate::chain::MarkovRates;
 use crate::check::{non_negative, one_each, positive, require, shown};
 use crate::document::same_keyword;
+use crate::features::{Feature, Features};
 use crate::limit::Limit;
 use crate::metric::{Argument, Known, Request};
 use crate::problem::{At, Problem};
@@ -148,6 +149,17 @@ impl System for Fluid {
             _ => (Mode::Normal, "lower the source's rates"),
         };
         buffer::check_load(self.source_in(mode).mean_rate(), self.capacity, remedy)
+    }
+
+    fn features(&self) -> Features {
+        let Self { capacity: _, buffer, source: MarkovRates { generator: _, rates: _ }, congestion } = self;
+        let mut features = Features::default();
+        features.add_if(buffer.finite().is_some(), Feature::FiniteBuffer);
+        if let Some(Congestion { start: _, end: _, source: _, feedback_delay }) = congestion {
+            features.add(Feature::Feedback);
+            features.add_if(*feedback_delay > 0.0, Feature::FeedbackDelay);
+        }
+        features
     }
 
     fn default_metrics(&self) -> Vec<String> {

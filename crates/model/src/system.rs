@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::access::Access;
+use crate::features::Features;
 use crate::fluid::Fluid;
 use crate::gps_network::GpsNetwork;
 use crate::leaky_bucket::LeakyBucket;
@@ -31,6 +32,9 @@ pub(crate) trait System {
     /// Refuses a checked model that has no steady state. The cause starts with `unstable` and shows load and capacity.
     fn check_stability(&self) -> Result<(), Problem>;
 
+    /// What the checked model uses. It destructures every field, with no `..`.
+    fn features(&self) -> Features;
+
     /// The metrics reported when the scenario names none.
     fn default_metrics(&self) -> Vec<String>;
 
@@ -48,6 +52,7 @@ pub(crate) trait System {
 #[non_exhaustive]
 pub struct Query<S, M> {
     pub system: S,
+    pub features: Features,
     pub metrics: Vec<M>,
 }
 
@@ -55,6 +60,7 @@ impl<S: Clone, M: Clone> Query<S, M> {
     fn select(&self, indices: &[usize]) -> Self {
         Self {
             system: self.system.clone(),
+            features: self.features.clone(),
             metrics: indices.iter().map(|&index| self.metrics[index].clone()).collect(),
         }
     }
@@ -71,6 +77,16 @@ pub enum Model {
 }
 
 impl Model {
+    pub fn features_mut(&mut self) -> &mut Features {
+        match self {
+            Self::Access(query) => &mut query.features,
+            Self::Fluid(query) => &mut query.features,
+            Self::Queue(query) => &mut query.features,
+            Self::LeakyBucket(query) => &mut query.features,
+            Self::GpsNetwork(query) => &mut query.features,
+        }
+    }
+
     /// The same system with only the metrics at these positions.
     pub fn select(&self, indices: &[usize]) -> Self {
         match self {
@@ -140,7 +156,8 @@ fn check<S: System + Clone>(
             return Err(Problem::new(cause, "ask for fewer, or use a larger step").at(index).at("metrics"));
         }
     }
-    let model = system.check_stability().at(name).at("model").map(|()| wrap(Query { system: system.clone(), metrics }));
+    let query = |()| wrap(Query { system: system.clone(), features: system.features(), metrics });
+    let model = system.check_stability().at(name).at("model").map(query);
     let rescaled = !scaled.0.is_empty();
     Ok(Checked { model, metrics: texts, warnings: [scaled.0, system.warnings()].concat(), rescaled })
 }

@@ -9,13 +9,13 @@ mod users;
 use std::f64::consts::PI;
 
 use fluxq_model::access::{Access, Metric};
-use fluxq_model::{Distribution, Guide, Query};
+use fluxq_model::{Distribution, Feature, Guide, Query, Supported};
 
 use self::users::{PushScale, Users};
 use crate::buffer::Dimensions;
 use crate::buffer::gauge::Reading;
 use crate::buffer::link::{General, Link};
-use crate::buffer::markov::Markov;
+use crate::buffer::markov::{MARKOV_FEATURES, Markov};
 use crate::buffer::overflow::Rare;
 use crate::causes::{of_law, parts, recovery_time};
 use crate::sampler::event_weight;
@@ -26,6 +26,9 @@ const MOST_TABLED_USERS: u64 = 100_000;
 
 /// Splitting holds thousands of copies of the heaps.
 const MOST_COPIED_USERS: u64 = 10_000;
+
+const SPLITTING_SUPPORTS: Supported =
+    &[MARKOV_FEATURES, &[Feature::FeedbackDelay, Feature::GeneralDistribution, Feature::Sequence]];
 
 pub(crate) fn simulator(query: &Query<Access, Metric>, paths: Paths) -> Result<Box<dyn Simulator + '_>, Halt> {
     Ok(match markov(query)?.filter(|_| paths == Paths::Fastest) {
@@ -40,7 +43,7 @@ pub(crate) fn rare_simulator<'a>(
     tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
     let (scale, markov) = (PushScale::new(&query.system), markov(query).ok()?);
-    if markov.is_none() && query.system.users > MOST_COPIED_USERS {
+    if !query.features.within(SPLITTING_SUPPORTS) || (markov.is_none() && query.system.users > MOST_COPIED_USERS) {
         return None;
     }
     let pushes = markov
@@ -64,9 +67,9 @@ pub(crate) fn path(
 /// The fast simulator, if both laws are exponential and the feedback is immediate.
 fn markov(query: &Query<Access, Metric>) -> Result<Option<Markov>, Halt> {
     let access = &query.system;
-    let immediate = access.feedback_delay == 0.0 || !access.has_feedback();
+    let supported = query.features.within(&[MARKOV_FEATURES]);
     let rates = access.think_time.exponential_rate().zip(access.file_size.exponential_rate());
-    let Some((think_rate, file_rate)) = rates.filter(|_| immediate && access.users <= MOST_TABLED_USERS) else {
+    let Some((think_rate, file_rate)) = rates.filter(|_| supported && access.users <= MOST_TABLED_USERS) else {
         return Ok(None);
     };
     let (readings, profile) = prepare(query)?;

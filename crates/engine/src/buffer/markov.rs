@@ -1,9 +1,14 @@
 //! The fast simulator: replications of a table of cells.
 
+use fluxq_model::Feature;
+
 use super::cells::{Blueprint, Cells, Ending, Walker};
 use super::gauge::{Gauge, Reading};
 use super::{Dimensions, Piece};
 use crate::{Halt, Meter, Outcome, Profile, Replication, Simulator, Streams};
+
+/// What a table of cells supports, and so do the lanes and the importance sampling that stand on it.
+pub(crate) const MARKOV_FEATURES: &[Feature] = &[Feature::FiniteBuffer, Feature::Feedback];
 
 pub(crate) struct Markov {
     pub(crate) table: Cells,

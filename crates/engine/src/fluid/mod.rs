@@ -7,21 +7,22 @@ mod tests;
 
 use fluxq_model::chain::{leaving_rate, stationary_law};
 use fluxq_model::fluid::{Fluid, Metric, Mode};
-use fluxq_model::{Guide, Query};
+use fluxq_model::{Feature, Guide, Query, Supported};
 
 use self::source::Source;
 use crate::buffer::Dimensions;
 use crate::buffer::gauge::Reading;
 use crate::buffer::link::{General, Link};
-use crate::buffer::markov::Markov;
+use crate::buffer::markov::{MARKOV_FEATURES, Markov};
 use crate::buffer::overflow::Rare;
 use crate::causes::Modulated;
 use crate::{Cause, FastPath, Halt, Impact, Meter, PathSink, Paths, Profile, Simulator, Streams, Tuning};
 
 const MODES: [Mode; 2] = [Mode::Normal, Mode::Congested];
+const SPLITTING_SUPPORTS: Supported = &[MARKOV_FEATURES, &[Feature::FeedbackDelay]];
 
 pub(crate) fn simulator(query: &Query<Fluid, Metric>, paths: Paths) -> Result<Box<dyn Simulator + '_>, Halt> {
-    let tabled = query.system.feedback_delay() == 0.0 && paths == Paths::Fastest;
+    let tabled = query.features.within(&[MARKOV_FEATURES]) && paths == Paths::Fastest;
     Ok(if tabled { Box::new(markov(query)) } else { Box::new(general(query)) })
 }
 
@@ -30,7 +31,10 @@ pub(crate) fn rare_simulator<'a>(
     guide: &Guide,
     tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
-    let markov = (query.system.feedback_delay() == 0.0).then(|| markov(query));
+    if !query.features.within(SPLITTING_SUPPORTS) {
+        return None;
+    }
+    let markov = query.features.within(&[MARKOV_FEATURES]).then(|| markov(query));
     Rare { general: general(query), markov, pushes: None, events_a_step: 1 }.estimator(guide, tuning)
 }
 

@@ -14,12 +14,17 @@ mod tests;
 mod traffic;
 
 use fluxq_model::gps_network::{GpsNetwork, Metric};
-use fluxq_model::{Guide, Query};
+use fluxq_model::{Feature, Guide, Query, Supported};
 
 use self::network::Network;
 use self::traffic::{Sources, Traffic};
 use crate::simulator::write_header;
 use crate::{Field, Halt, Meter, PathSink, Simulator, Streams, Tuning};
+
+const TILT_SUPPORTS: Supported = &[
+    &[Feature::Network, Feature::SeveralClasses, Feature::Weights, Feature::FiniteBuffer, Feature::AdmissionTarget],
+    &[Feature::MarkovModulation, Feature::PeriodicSource, Feature::MultilevelSource, Feature::RegulatedSource],
+];
 
 pub(crate) fn simulator(query: &Query<GpsNetwork, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
     Ok(Box::new(plain::Plain::new(query)))
@@ -30,6 +35,9 @@ pub(crate) fn rare_simulator<'a>(
     guide: &Guide,
     tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
+    if !query.features.within(TILT_SUPPORTS) {
+        return None;
+    }
     Some(Box::new(rare::Mixture::tuned(query, guide, tuning)?))
 }
 

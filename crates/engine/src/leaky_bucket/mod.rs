@@ -11,13 +11,15 @@ mod tests;
 mod tilt;
 
 use fluxq_model::leaky_bucket::{LeakyBucket, Metric};
-use fluxq_model::{Guide, Query};
+use fluxq_model::{Feature, Guide, Query, Supported};
 
 use self::collector::Blind;
 use self::plain::{Clock, Plain, Prepared};
 use self::rare::Rare;
 use crate::simulator::write_header;
 use crate::{Field, Halt, Meter, PathSink, Simulator, Streams, Tuning};
+
+const TILT_SUPPORTS: Supported = &[&[Feature::FiniteBuffer, Feature::MarkovModulation, Feature::Batches]];
 
 pub(crate) fn simulator(query: &Query<LeakyBucket, Metric>) -> Result<Box<dyn Simulator + '_>, Halt> {
     Ok(Box::new(Plain::new(query)))
@@ -28,6 +30,9 @@ pub(crate) fn rare_simulator<'a>(
     guide: &Guide,
     tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
+    if !query.features.within(TILT_SUPPORTS) {
+        return None;
+    }
     Some(Box::new(Rare::new(query, guide, tuning)?))
 }
 

@@ -7,8 +7,8 @@ mod in_order;
 mod memoryless;
 mod sharing;
 
-use fluxq_model::Query;
 use fluxq_model::queue::{Discipline, Metric, Quantity, Queue};
+use fluxq_model::{Feature, Query, Supported};
 use fluxq_stats::Observation;
 
 use self::in_order::InOrder;
@@ -17,6 +17,12 @@ use self::sharing::Sharing;
 use crate::simulator::stretches;
 use crate::{FastPath, Halt, Meter, Outcome, Profile, Replication, Simulator, Streams, Window, lanes};
 
+const SUPPORTED: Supported = &[&[
+    Feature::Discipline(Discipline::Fifo),
+    Feature::Discipline(Discipline::Ps),
+    Feature::GeneralDistribution,
+    Feature::Sequence,
+]];
 /// Each sojourn tail costs every job a comparison.
 const MOST_TAILS: usize = 8;
 
@@ -39,12 +45,7 @@ fn path_for(query: &Query<Queue, Metric>) -> Option<Path> {
     let (queue, (_, station)) = (&query.system, query.system.only_station()?);
     let (name, class) = queue.classes.iter().next().filter(|_| queue.classes.len() == 1)?;
     let (arrival_rate, speed) = (class.poisson_rate().filter(|rate| *rate > 0.0)?, station.speed.constant()?);
-    let plain_station = station.servers == 1
-        && station.permanent == 0
-        && !station.turns_away()
-        && station.max_sharing.finite().is_none();
-    let one_visit = matches!(class.stages(), [stage] if stage.visits == 1.0);
-    if !(plain_station && one_visit && class.patience.is_none()) {
+    if !query.features.within(SUPPORTED) {
         return None;
     }
     let sheet = Sheet::new(&query.metrics)?;

@@ -9,14 +9,45 @@
 //! z(k) = 1 + (back / forward) (1 - 1 / z(k - 1)) no level's total rate changes, so a detour leaves the weight as it was
 //! and weights cannot degenerate. For constant rates this tends to exchanging those of arrivals and departures.
 
-use fluxq_model::Query;
 use fluxq_model::queue::{Discipline, Metric, Quantity, Queue};
+use fluxq_model::{Feature, Query, Supported};
 use fluxq_stats::{Measure, Observation, Tally};
 
 use super::MOST_JOBS;
 use crate::streams::{Generator, uniform};
 use crate::{Halt, Horizon, Meter, Outcome, Profile, Replication, Simulator, Streams, Tuning};
 
+/// Among these, [`Rates::of`] looks for the cases in which the number of jobs is a Markov chain.
+const SUPPORTED: Supported = {
+    use Discipline::*;
+    use Feature::{
+        Discipline as Under, MaxJobs, MaxSharing, PermanentJobs, Priorities, Reneging, RenegingInService,
+        SeveralClasses, SeveralServers, Weights,
+    };
+    &[
+        &[
+            Under(Ps),
+            Under(Dps),
+            Under(Gps),
+            Under(Fifo),
+            Under(Delay),
+            Under(LifoPreemptive),
+            Under(Priority),
+            Under(PriorityPreemptive),
+        ],
+        &[
+            SeveralClasses,
+            Weights,
+            Priorities,
+            SeveralServers,
+            MaxJobs,
+            MaxSharing,
+            PermanentJobs,
+            Reneging,
+            RenegingInService,
+        ],
+    ]
+};
 /// Samples that measure the cost of one.
 const TUNING_SAMPLES: f64 = 256.0;
 /// Likelihood ratios below this would underflow on the way.
@@ -43,8 +74,7 @@ struct Rates {
 impl Rates {
     /// `None` unless arrivals are Poisson, and all jobs have one exponential size and patience at a constant speed.
     fn of(queue: &Queue) -> Option<Self> {
-        let ((_, station), first) =
-            (queue.only_station().filter(|(_, station)| !station.has_balking())?, queue.classes.values().next()?);
+        let ((_, station), first) = (queue.only_station()?, queue.classes.values().next()?);
         let rates_of = |class: &fluxq_model::queue::Class| {
             let quitting = class.patience.as_ref().map_or(Some(0.0), |patience| patience.exponential_rate())?;
             Some((class.size().exponential_rate()?, quitting, class.quits_in_service(station.discipline)))
@@ -86,7 +116,7 @@ impl Rates {
 /// Whether the chain of the number of jobs shows all that the query's metrics count.
 pub(super) fn covers(query: &Query<Queue, Metric>) -> bool {
     let by_class = |metric: &Metric| matches!(metric.quantity, Quantity::JobsPmf(_)) && metric.scope.class.is_some();
-    Rates::of(&query.system).is_some() && !query.metrics.iter().any(by_class)
+    query.features.within(SUPPORTED) && Rates::of(&query.system).is_some() && !query.metrics.iter().any(by_class)
 }
 
 pub(super) struct Cycles {

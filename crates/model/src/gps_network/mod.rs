@@ -15,6 +15,7 @@ pub(crate) use source::LONGEST_PERIOD;
 pub use source::{Level, Memory, Source};
 
 use crate::check::{non_negative, positive, require, same_rate, shown};
+use crate::features::{Feature, Features};
 use crate::metric::{Known, Request};
 use crate::problem::{At, Problem};
 use crate::rounding::Scaled;
@@ -201,6 +202,30 @@ impl System for GpsNetwork {
 
     fn check_stability(&self) -> Result<(), Problem> {
         Ok(())
+    }
+
+    fn features(&self) -> Features {
+        let Self { scale: _, nodes, classes } = self;
+        let mut features = Features::default();
+        features.add_if(nodes.len() > 1, Feature::Network);
+        features.add_if(classes.len() > 1, Feature::SeveralClasses);
+        for Node { capacity: _, buffer, weights } in nodes.values() {
+            features.add_if(*buffer > 0.0, Feature::FiniteBuffer);
+            features.add_if(!weights.is_empty(), Feature::Weights);
+        }
+        for Class { route: _, weight, sources: _, source, target_exponent } in classes.values() {
+            features.add_if(*weight != 1.0, Feature::Weights);
+            features.add_if(target_exponent.is_some(), Feature::AdmissionTarget);
+            match source {
+                Source::OnOff { peak: _, on_probability: _, period, mean_on } => {
+                    features.add_if(period.is_some(), Feature::PeriodicSource);
+                    features.add_if(mean_on.is_some(), Feature::MarkovModulation);
+                }
+                Source::Levels { rates: _, probabilities: _ } => features.add(Feature::MultilevelSource),
+                Source::Regulated { peak: _, mean: _ } => features.add(Feature::RegulatedSource),
+            }
+        }
+        features
     }
 
     fn default_metrics(&self) -> Vec<String> {

@@ -10,6 +10,7 @@ pub use self::batch::Batch;
 pub(crate) use self::batch::LARGEST_MEAN;
 pub use self::source::{Source, gcd};
 use crate::check::{count_within, require, same_rate, shown};
+use crate::features::{Feature, Features};
 use crate::limit::Limit;
 use crate::metric::Argument::{Amount, Count, Order};
 use crate::metric::{Known, Request};
@@ -149,6 +150,27 @@ impl System for LeakyBucket {
         };
         let remedy = "shorten `token_period`, lower the source's load, or set a finite `buffer`";
         require(self.buffer.finite().is_some() || self.is_underloaded(), "token_period", cause, remedy)
+    }
+
+    fn features(&self) -> Features {
+        let Self { token_period: _, pool: _, buffer, source } = self;
+        let mut features = Features::default();
+        features.add_if(buffer.finite().is_some(), Feature::FiniteBuffer);
+        match source {
+            Source::Bernoulli(_) => {}
+            Source::OnOff { on_probability: _, mean_on: _ } => features.add(Feature::MarkovModulation),
+            Source::Poisson(_) | Source::Geometric(_) | Source::Pmf(_) => features.add(Feature::Batches),
+            Source::Modulated { transitions: _, batches } => {
+                features.add(Feature::MarkovModulation);
+                for batch in batches {
+                    match batch {
+                        Batch::Bernoulli(_) => {}
+                        Batch::Poisson(_) | Batch::Geometric(_) | Batch::Pmf(_) => features.add(Feature::Batches),
+                    }
+                }
+            }
+        }
+        features
     }
 
     fn default_metrics(&self) -> Vec<String> {

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::arrivals::Arrivals;
+use super::arrivals::{Arrivals, MarkovArrivals};
 use super::itinerary::{self, Places, Routing, Stage};
 use super::patience::{Patience, Until};
 use super::station::{Discipline, Station};
 use crate::check::{count_within, positive, require, shown};
 use crate::distribution::Distribution;
+use crate::features::{Feature, Features};
 use crate::limits::USERS;
 use crate::problem::{At, Problem};
 use crate::rounding::{Scaled, rounded_sum};
@@ -176,6 +177,42 @@ impl Class {
         self.fill(&mut stages, places, stations)?;
         self.stages = stages.into();
         self.fit_to(&self.stages.iter().map(|stage| stations[stage.station]).collect::<Vec<_>>())
+    }
+
+    pub(super) fn add_features(&self, stations: &[&Station], features: &mut Features) {
+        // The keys that are passed over are laid out in `stages`.
+        let Self {
+            arrivals,
+            population,
+            patience,
+            weight,
+            stages,
+            size: _,
+            sizes: _,
+            route: _,
+            enter: _,
+            routing: _,
+            priority: _,
+            priorities: _,
+        } = self;
+        match arrivals {
+            None | Some(Arrivals::Poisson(_)) => {}
+            Some(Arrivals::Interarrival(time)) => {
+                features.add_if(self.poisson_rate().is_none(), Feature::RenewalArrivals);
+                features.add_distribution(time);
+            }
+            Some(Arrivals::Map(MarkovArrivals { d0: _, d1: _ })) => features.add(Feature::MarkovModulation),
+            Some(Arrivals::Times(_) | Arrivals::Trace(_)) => features.add(Feature::ListedArrivals),
+        }
+        features.add_if(population.is_some(), Feature::ClosedClass);
+        features.add_if(*weight != 1.0, Feature::Weights);
+        for Stage { station, size, priority, next, draws_anew: _, leave: _, visits: _ } in stages.iter() {
+            let discipline = stations[*station].discipline;
+            features.add_distribution(size);
+            features.add_if(*priority != 0.0 && discipline.has_priorities(), Feature::Priorities);
+            features.add_if(!next.is_empty(), Feature::Network);
+            patience.iter().for_each(|patience| patience.add_features(discipline, features));
+        }
     }
 
     fn sizes_cover_all(&self) -> bool {

@@ -29,6 +29,7 @@ pub use station::{Discipline, Station};
 
 use self::itinerary::Places;
 use crate::check::{require, shown};
+use crate::features::{Feature, Features};
 use crate::metric::{Known, Request};
 use crate::problem::{At, Problem};
 use crate::rounding::Scaled;
@@ -194,6 +195,16 @@ impl System for Queue {
 
     fn check_stability(&self) -> Result<(), Problem> {
         stability::check(self)
+    }
+
+    fn features(&self) -> Features {
+        let Self { stations, classes } = self;
+        let (mut features, visited): (_, Vec<&Station>) = (Features::default(), stations.values().collect());
+        features.add_if(stations.len() > 1, Feature::Network);
+        features.add_if(classes.len() > 1, Feature::SeveralClasses);
+        visited.iter().for_each(|station| station.add_features(&mut features));
+        classes.values().for_each(|class| class.add_features(&visited, &mut features));
+        features
     }
 
     fn default_metrics(&self) -> Vec<String> {

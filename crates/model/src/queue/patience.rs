@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::station::{Discipline, Station};
 use crate::check::{non_negative, positive, require};
 use crate::distribution::Distribution;
+use crate::features::{Feature, Features};
 use crate::problem::{At, Problem};
 use crate::samples::Files;
 
@@ -61,6 +62,14 @@ impl Patience {
     /// The rate, if patience is exponential and independent of the size.
     pub fn exponential_rate(&self) -> Option<f64> {
         self.time().exponential_rate().filter(|_| self.per_size() == 0.0)
+    }
+
+    pub(super) fn add_features(&self, discipline: Discipline, features: &mut Features) {
+        let Self { time, per_size, power: _, until: _ } = self;
+        features.add(Feature::Reneging);
+        features.add_if(self.until(discipline) == Until::Departure, Feature::RenegingInService);
+        features.add_if(per_size.is_some_and(|factor| factor > 0.0), Feature::PatienceBySize);
+        time.iter().for_each(|time| features.add_distribution(time));
     }
 
     pub(super) fn check(&mut self, files: &Files) -> Result<(), Problem> {

@@ -3,8 +3,10 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::speed::Speed;
+use super::speed::{SemiMarkov, Speed, SpeedState};
+use crate::chain::MarkovRates;
 use crate::check::{count_within, positive, require, shown};
+use crate::features::{Feature, Features};
 use crate::limit::Limit;
 use crate::problem::Problem;
 use crate::samples::Files;
@@ -152,6 +154,27 @@ impl Station {
     /// The most jobs, not permanent, that `max_jobs` and `balking` allow. May be infinite.
     pub fn most_jobs(&self) -> f64 {
         self.balking.iter().position(|chance| *chance == 1.0).map_or(self.room(), |jobs| self.room().min(jobs as f64))
+    }
+
+    pub(super) fn add_features(&self, features: &mut Features) {
+        // Only a token bucket has a `depth`.
+        let Self { discipline, servers, speed, max_jobs, balking, max_sharing, permanent, depth: _ } = self;
+        features.add(Feature::Discipline(*discipline));
+        features.add_if(*servers > 1, Feature::SeveralServers);
+        features.add_if(max_jobs.finite().is_some(), Feature::MaxJobs);
+        features.add_if(balking.iter().any(|chance| *chance > 0.0), Feature::Balking);
+        features.add_if(max_sharing.finite().is_some(), Feature::MaxSharing);
+        features.add_if(*permanent > 0, Feature::PermanentJobs);
+        match speed {
+            Speed::Constant(_) => {}
+            Speed::Markov(MarkovRates { generator: _, rates: _ }) => {
+                features.add_if(speed.constant().is_none(), Feature::VaryingSpeed)
+            }
+            Speed::SemiMarkov(SemiMarkov { states, transitions: _ }) => {
+                features.add_if(speed.constant().is_none(), Feature::VaryingSpeed);
+                states.iter().for_each(|SpeedState { rate: _, duration }| features.add_distribution(duration));
+            }
+        }
     }
 
     pub(super) fn check(&mut self, files: &Files) -> Result<(), Problem> {

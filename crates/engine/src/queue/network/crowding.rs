@@ -6,8 +6,8 @@
 
 use std::sync::Arc;
 
-use fluxq_model::Query;
 use fluxq_model::queue::{Arrivals, Metric, Quantity, Queue, Scope, Speed, Station};
+use fluxq_model::{Feature, Query, Supported};
 use fluxq_stats::Tally;
 
 use super::{Network, Plan, Witness};
@@ -18,6 +18,28 @@ use crate::splitting::{self, PUSHES, Particle, TARGET_HEIGHT};
 use crate::streams::Generator;
 use crate::{DrawnLaw, Halt, Meter, Simulator, Streams, Tuning};
 
+/// What a copy can draw anew, and its place sums up.
+const SUPPORTED: Supported = {
+    use Feature::{Discipline as Under, *};
+    use fluxq_model::queue::Discipline::*;
+    &[
+        &[
+            Under(Ps),
+            Under(Dps),
+            Under(Gps),
+            Under(Fifo),
+            Under(Delay),
+            Under(LifoPreemptive),
+            Under(Priority),
+            Under(PriorityPreemptive),
+            Under(Srpt),
+            Under(TokenBucket),
+        ],
+        &[SeveralServers, MaxJobs, Balking, MaxSharing, PermanentJobs, VaryingSpeed],
+        &[Network, SeveralClasses, ClosedClass, Weights, Priorities, Reneging, RenegingInService, PatienceBySize],
+        &[RenewalArrivals, MarkovModulation, GeneralDistribution, Sequence],
+    ]
+};
 /// Every split copies all stations and classes.
 const MOST_PARTS: usize = 64;
 /// A smaller chance of balking is a rare event of its own, which the number of jobs does not lead to.
@@ -54,7 +76,10 @@ pub(in crate::queue) fn splitting_simulator<'a>(
 ) -> Option<Box<dyn Simulator + 'a>> {
     let (queue, &[metric]) = (&query.system, &query.metrics[..]) else { return None };
     let profile = profile(queue, &query.metrics).ok()?;
-    if queue.has_finite_horizon() || !profile.random || queue.stations.len().max(queue.classes.len()) > MOST_PARTS {
+    if !query.features.within(SUPPORTED)
+        || !profile.random
+        || queue.stations.len().max(queue.classes.len()) > MOST_PARTS
+    {
         return None;
     }
     let span = MOST_EVENTS_A_TIME_SCALE / profile.event_rate;
