@@ -32,22 +32,14 @@ const PAIRS: [(Format, fluxq_report::Format); 6] = [
     (Format::Html, fluxq_report::Format::Html),
 ];
 
-/// Each format with its name and its file extensions.
-fn known() -> impl Iterator<Item = (Format, &'static str, &'static [&'static str])> {
-    fluxq_report::Format::ALL.iter().filter_map(|&(inner, name, extensions)| {
-        PAIRS.iter().find(|(_, paired)| *paired == inner).map(|&(format, _)| (format, name, extensions))
-    })
-}
-
 impl Format {
     /// The format that a file's extension names. A file without an extension takes a table.
     pub fn of_file(file: impl AsRef<Path>) -> Result<Self, Error> {
-        let Some(typed) = file.as_ref().extension() else { return Ok(Self::Table) };
-        let found = known().find(|(.., extensions)| extensions.iter().any(|known| typed.eq_ignore_ascii_case(known)));
-        found.map(|(format, ..)| format).ok_or_else(|| {
-            let usual: Vec<&str> = known().map(|(.., extensions)| extensions[0]).collect();
-            Error::input(&format!("the extension .{} names no format; use .{}", typed.display(), usual.join(", .")))
-        })
+        fluxq_report::Format::of_file(file.as_ref()).map(Self::of).map_err(|problem| Error::input(&problem))
+    }
+
+    fn of(inner: fluxq_report::Format) -> Self {
+        PAIRS.iter().find(|(_, paired)| *paired == inner).expect("every format is paired").0
     }
 
     pub(crate) fn inner(self) -> fluxq_report::Format {
@@ -59,10 +51,13 @@ impl FromStr for Format {
     type Err = Error;
 
     fn from_str(typed: &str) -> Result<Self, Error> {
-        known().find(|(_, name, _)| name.eq_ignore_ascii_case(typed)).map(|(format, ..)| format).ok_or_else(|| {
-            let names: Vec<&str> = known().map(|(_, name, _)| name).collect();
-            Error::input(&format!("`{typed}` is not a format; use {}", names.join(", ")))
-        })
+        let known = || fluxq_report::Format::ALL.iter();
+        known().find(|(_, name, _)| name.eq_ignore_ascii_case(typed)).map(|(inner, ..)| Self::of(*inner)).ok_or_else(
+            || {
+                let names: Vec<&str> = known().map(|(_, name, _)| *name).collect();
+                Error::input(&format!("`{typed}` is not a format; use {}", names.join(", ")))
+            },
+        )
     }
 }
 
@@ -70,6 +65,6 @@ impl FromStr for Format {
 mod tests {
     #[test]
     fn the_library_offers_every_format_of_the_program() {
-        assert_eq!(super::known().count(), fluxq_report::Format::ALL.len());
+        fluxq_report::Format::ALL.iter().for_each(|&(inner, ..)| assert_eq!(super::Format::of(inner).inner(), inner));
     }
 }

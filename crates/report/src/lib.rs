@@ -55,6 +55,16 @@ impl Format {
         (Self::Html, "html", &["html", "htm"]),
     ];
 
+    /// The format that a file's extension names: a table if it has none. The error names the extensions that there are.
+    pub fn of_file(file: &std::path::Path) -> Result<Self, String> {
+        let Some(typed) = file.extension() else { return Ok(Self::Table) };
+        let named = |extensions: &[&str]| extensions.iter().any(|known| typed.eq_ignore_ascii_case(known));
+        Self::ALL.iter().find(|(.., extensions)| named(extensions)).map(|(format, ..)| *format).ok_or_else(|| {
+            let usual: Vec<&str> = Self::ALL.iter().map(|(.., extensions)| extensions[0]).collect();
+            format!("the extension .{} names no format; use .{}", typed.display(), usual.join(", ."))
+        })
+    }
+
     /// The usual file extension.
     pub fn extension(self) -> &'static str {
         Self::ALL.iter().find(|(format, ..)| *format == self).expect("every format is listed").2[0]

@@ -21,17 +21,8 @@ pub(super) enum Destination {
 
 /// The format asked for, or else the one that the output's extension names.
 pub(super) fn choose_format(asked: Option<Format>, output: Option<&Path>) -> Result<Format, Failure> {
-    let (None, Some(extension)) = (asked, output.and_then(Path::extension)) else {
-        return Ok(asked.unwrap_or(Format::Table));
-    };
-    let known = Format::ALL
-        .iter()
-        .find(|(_, _, extensions)| extensions.iter().any(|known| extension.eq_ignore_ascii_case(known)));
-    known.map(|(format, ..)| *format).ok_or_else(|| {
-        let known: Vec<&str> = Format::ALL.iter().map(|(_, _, extensions)| extensions[0]).collect();
-        let cause = format!("the extension .{} of --output names no format", extension.display());
-        Failure::Usage(format!("{cause}; use .{}, or add --format", known.join(", .")))
-    })
+    let (None, Some(file)) = (asked, output) else { return Ok(asked.unwrap_or(Format::Table)) };
+    Format::of_file(file).map_err(|problem| Failure::Usage(format!("--output: {problem}, or add --format")))
 }
 
 impl Destination {

@@ -59,23 +59,12 @@ impl Layout {
 
     fn new(hops: Vec<Hop>, nodes: Vec<(f64, f64)>) -> Self {
         let mut at_node = vec![Vec::new(); nodes.len()];
-        let mut feeders = vec![0; nodes.len()];
-        for (index, hop) in hops.iter().enumerate() {
-            at_node[hop.place.node].push(index);
-            feeders[hop.place.node] += usize::from(!hop.first);
-        }
-        // Kahn's topological sort. What it leaves over lies on or behind a cycle.
-        let mut order: Vec<usize> = (0..nodes.len()).filter(|&node| feeders[node] == 0).collect();
-        let mut done = 0;
-        while let Some(&node) = order.get(done) {
-            for next in at_node[node].iter().filter_map(|hop| hops.get(hop + 1)).filter(|next| !next.first) {
-                feeders[next.place.node] -= 1;
-                order.extend((feeders[next.place.node] == 0).then_some(next.place.node));
-            }
-            done += 1;
-        }
-        let feedforward = order.len() == nodes.len();
-        order.extend((0..nodes.len()).filter(|&node| feeders[node] > 0));
+        hops.iter().enumerate().for_each(|(index, hop)| at_node[hop.place.node].push(index));
+        let links = hops.windows(2).filter(|pair| !pair[1].first).map(|pair| (pair[0].place.node, pair[1].place.node));
+        let mut order = fluxq_linalg::topological_order(nodes.len(), links);
+        let (feedforward, mut ordered) = (order.len() == nodes.len(), vec![false; nodes.len()]);
+        order.iter().for_each(|&node| ordered[node] = true);
+        order.extend((0..nodes.len()).filter(|&node| !ordered[node]));
         let server =
             |node: usize| Server { capacity: nodes[node].0, buffer: nodes[node].1, hops: at_node[node].clone() };
         let servers = order.into_iter().map(server).filter(|server| !server.hops.is_empty()).collect();

@@ -179,6 +179,11 @@ impl Class {
         self.fit_to(&self.stages.iter().map(|stage| stations[stage.station]).collect::<Vec<_>>())
     }
 
+    /// The pairs of stations between which a job may move.
+    pub fn moves(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.stages.iter().flat_map(|from| from.next.iter().map(|(to, _)| (from.station, self.stages[*to].station)))
+    }
+
     pub(super) fn add_features(&self, stations: &[&Station], features: &mut Features) {
         // The keys that are passed over are laid out in `stages`.
         let Self {

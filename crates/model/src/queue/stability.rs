@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use fluxq_linalg::topological_order;
+
 use super::class::at_size;
 use super::{Class, Discipline, Queue, Stage, Station, itinerary};
 use crate::check::{same_rate, shown};
@@ -142,21 +144,9 @@ pub(super) fn doubtful(queue: &Queue) -> Vec<usize> {
 /// no job can come back to a station by way of any classes.
 fn is_orderly(queue: &Queue) -> bool {
     let shares = |at: &Station| matches!(at.discipline, Discipline::Ps | Discipline::Delay) && at.never_queues();
-    let (mut feeds, mut feeders) = (vec![Vec::new(); queue.stations.len()], vec![0; queue.stations.len()]);
-    for stages in queue.classes.values().map(Class::stages) {
-        for (stage, (next, _)) in stages.iter().flat_map(|stage| stage.next.iter().map(move |next| (stage, next))) {
-            feeds[stage.station].push(stages[*next].station);
-            feeders[stages[*next].station] += 1;
-        }
-    }
-    let mut unfed: Vec<usize> = (0..feeds.len()).filter(|&station| feeders[station] == 0).collect();
-    while let Some(station) = unfed.pop() {
-        for &next in &feeds[station] {
-            feeders[next] -= 1;
-            unfed.extend((feeders[next] == 0).then_some(next));
-        }
-    }
-    queue.stations.values().all(shares) || feeders.iter().all(|count| *count == 0)
+    let stations = queue.stations.len();
+    queue.stations.values().all(shares)
+        || topological_order(stations, queue.classes.values().flat_map(Class::moves)).len() == stations
 }
 
 fn fits(load: f64, capacity: f64) -> bool {

@@ -37,22 +37,9 @@ pub(super) fn surely_settles(network: &Network) -> bool {
 }
 
 fn flows_one_way(network: &Network) -> bool {
-    let mut links = BTreeSet::new();
-    for stages in network.queue.classes.values().filter(|class| class.has_jobs()).map(Class::stages) {
-        links
-            .extend(stages.iter().flat_map(|from| from.next.iter().map(|(to, _)| (from.station, stages[*to].station))));
-    }
-    links.retain(|(from, to)| from != to);
-    let mut feeders = vec![0; network.nodes.len()];
-    links.iter().for_each(|(_, to)| feeders[*to] += 1);
-    let mut sources: Vec<usize> = (0..feeders.len()).filter(|at| feeders[*at] == 0).collect();
-    while let Some(from) = sources.pop() {
-        for &(_, to) in links.range((from, 0)..(from + 1, 0)) {
-            feeders[to] -= 1;
-            sources.extend((feeders[to] == 0).then_some(to));
-        }
-    }
-    feeders.iter().all(|left| *left == 0)
+    let moves = network.queue.classes.values().filter(|class| class.has_jobs()).flat_map(Class::moves);
+    let stations = network.nodes.len();
+    fluxq_linalg::topological_order(stations, moves.filter(|(from, to)| from != to)).len() == stations
 }
 
 pub(super) fn product_form(network: &Network) -> Found<()> {
