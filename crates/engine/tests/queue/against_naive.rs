@@ -64,12 +64,13 @@ impl Stay {
 }
 
 /// The numerators and denominators of [`METRICS`].
-fn truths(stays: &[Stay], window: &Range<Exact>) -> [(Exact, Exact); 9] {
+fn truths(stays: &[Stay], window: &Range<Exact>, steady: bool) -> [(Exact, Exact); 9] {
     let sum = |term: &dyn Fn(&Stay) -> Exact| stays.iter().map(term).fold(Exact::ZERO, |a, b| a + b);
     let when = |holds: bool, value: Exact| if holds { value } else { Exact::ZERO };
     let count = |holds: &dyn Fn(&Stay) -> bool| Exact::whole(stays.iter().filter(|job| holds(job)).count());
     let left = |job: &Stay, outcome| window.contains(&job.end) && job.outcome == outcome;
-    let came = |job: &Stay| window.contains(&job.arrival);
+    // In a steady state, fractions are of the jobs that leave.
+    let came = |job: &Stay| window.contains(if steady { &job.end } else { &job.arrival });
     let inside = |job: &Stay| Exact::ZERO.max(job.end.min(window.end) - job.arrival.max(window.start));
     let in_band = |job: &Stay| (Exact::tenths(2)..Exact::tenths(4)).contains(&job.size);
     let mut edges: Vec<Exact> = stays.iter().flat_map(|job| [job.arrival, job.end]).collect();
@@ -99,7 +100,7 @@ proptest! {
 
     #[test]
     fn every_visit_has_the_same_fate(case in any_case()) {
-        let closed = case.classes[0].population.is_some();
+        let closed = case.has_closed_class();
         let (length, horizon) = if closed { (HORIZON as f64 / 10.0, HORIZON) } else { (f64::INFINITY, 100_000) };
         let mut rows = path(&model(&json!({ "model": case.model() }).to_string()), length);
         let mut records = Naive::simulate(&case, Exact::tenths(horizon));
@@ -126,7 +127,8 @@ proptest! {
         let found = totals(&model, from as f64 / 10.0, length as f64 / 10.0);
         let (records, window) = (Naive::simulate(&case, Exact::tenths(HORIZON)), Exact::tenths(from)..Exact::tenths(from + length));
         let visits: Vec<Stay> = records.iter().filter(|visit| visit.station == 0).map(Stay::of).collect();
-        let truths = [truths(&Stay::of_journeys(&records), &window), truths(&visits, &window)].concat();
+        let steady = case.classes.iter().all(|class| class.population.is_some());
+        let truths = [truths(&Stay::of_journeys(&records), &window, steady), truths(&visits, &window, steady)].concat();
         for ((metric, found), truth) in metrics.iter().zip(found).zip(truths) {
             let same = near(found.numerator, truth.0) && near(found.denominator, truth.1);
             prop_assert!(same, "{}: {:?} should be {:?}", metric, found, truth);

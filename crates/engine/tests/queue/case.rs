@@ -49,6 +49,9 @@ pub(crate) struct Class {
     /// The time, the whole factor of the size, and whether a job quits in service.
     pub(crate) patience: Option<(usize, usize, bool)>,
     pub(crate) route: Vec<usize>,
+    /// If set, a job enters at the first station of `route`, and then moves among its stations at random. By station,
+    /// then by next station: the chance, in fifths.
+    pub(crate) routing: Option<Vec<Vec<usize>>>,
     /// By station.
     pub(crate) priorities: Vec<usize>,
     /// A cycle of sizes that are drawn anew at the station of the route's last step.
@@ -83,9 +86,15 @@ fn class(stations: usize, is_network: bool) -> impl Strategy<Value = Class> {
         vec(0..3usize, stations),
         option::of(vec(0..6usize, 1..3)),
     );
-    let population = option::weighted(0.2, 1..3usize);
-    (1..4usize, vec((0..12usize, 0..6usize), 1..5), patience, way, population).prop_map(
-        move |(weight, mut jobs, patience, (route, priorities, last_sizes), population)| {
+    let population = option::weighted(0.3, 1..4usize);
+    let chances = option::weighted(0.5, (vec(vec(0..2usize, stations), stations), any::<bool>()));
+    (1..4usize, vec((0..12usize, 0..6usize), 1..5), patience, way, population, chances).prop_map(
+        move |(weight, mut jobs, patience, (mut route, priorities, last_sizes), population, chances)| {
+            let routing = chances.filter(|_| is_network).map(|(extra, no_way_out)| {
+                let mut seen = vec![false; stations];
+                route.retain(|&station| !std::mem::replace(&mut seen[station], true));
+                routing_among(&route, &extra, population.map(|_| no_way_out))
+            });
             jobs.sort_by_key(|job| job.0);
             let last_sizes = last_sizes.filter(|_| route.last() != route.first());
             Class {
@@ -94,6 +103,7 @@ fn class(stations: usize, is_network: bool) -> impl Strategy<Value = Class> {
                 population: population.filter(|_| is_network),
                 patience,
                 route,
+                routing,
                 priorities,
                 last_sizes,
             }
@@ -101,13 +111,26 @@ fn class(stations: usize, is_network: bool) -> impl Strategy<Value = Class> {
     )
 }
 
-/// One station that each job visits once, or else up to three with routes and closed classes.
+/// Each station leads to the next of `route`, and perhaps to others and itself. A closed class either has no way out,
+/// or never moves to its first station, so that its rounds can be told from its path.
+fn routing_among(route: &[usize], extra: &[Vec<usize>], closed_with_no_way_out: Option<bool>) -> Vec<Vec<usize>> {
+    let mut fifths = vec![vec![0; extra.len()]; extra.len()];
+    for (step, &from) in route.iter().enumerate() {
+        route.iter().for_each(|&to| fifths[from][to] = extra[from][to]);
+        route.get(step + 1).into_iter().for_each(|&next| fifths[from][next] = 2);
+        match closed_with_no_way_out {
+            Some(true) => fifths[from][route[0]] += 5 - fifths[from].iter().sum::<usize>(),
+            Some(false) => fifths[from][route[0]] = 0,
+            None => {}
+        }
+    }
+    fifths
+}
+
+/// One station that each job visits once, or else up to three with routes, random routing and closed classes.
 pub(crate) fn case(is_network: bool) -> impl Strategy<Value = Case> {
     let parts = move |count| (vec(station(), count), vec(class(count, is_network), 1..4));
     (1..if is_network { 4usize } else { 2 }).prop_flat_map(parts).prop_map(|(mut stations, mut classes)| {
-        // Only the first class may be closed, and not alone, so that the horizon is finite.
-        let last = classes.len() - 1;
-        classes.iter_mut().skip(last.min(1)).for_each(|class| class.population = None);
         for class in &mut classes {
             let visits = |holds: fn(&Station) -> bool| class.route.iter().any(|&place| holds(&stations[place]));
             let queues = visits(|at| {
@@ -147,6 +170,21 @@ impl Station {
 }
 
 impl Class {
+    /// The keys that say where its jobs go.
+    pub(crate) fn way(&self) -> Value {
+        let name = |place: &usize| format!("s{place}");
+        let Some(fifths) = &self.routing else {
+            return json!({ "route": self.route.iter().map(name).collect::<Value>() });
+        };
+        let row = |from: &usize| -> Value {
+            let possible = self.route.iter().filter(|to| fifths[*from][**to] > 0);
+            let chances: serde_json::Map<_, _> =
+                possible.map(|to| (name(to), json!(fifths[*from][*to] as f64 / 5.0))).collect();
+            chances.into()
+        };
+        json!({ "enter": name(&self.route[0]), "routing": self.route.iter().map(|from| (name(from), row(from))).collect::<Value>() })
+    }
+
     fn table(&self) -> Value {
         let (times, sizes): (Vec<f64>, Vec<f64>) = self.jobs.iter().map(|job| (tenths(job.0), tenths(job.1))).unzip();
         let patience = self.patience.map(|(time, per_size, in_service)| {
@@ -160,15 +198,21 @@ impl Class {
                 json!({ "sequence": sizes.iter().map(|size| tenths(*size)).collect::<Value>() }),
             )
         });
-        json!({
+        let mut table = json!({
             "arrivals": self.population.is_none().then(|| json!({ "times": times })), "population": self.population,
             "size": { "sequence": sizes }, "sizes": fresh.collect::<Value>(), "patience": patience,
-            "weight": self.weight, "priorities": priorities.collect::<Value>(), "route": route,
-        })
+            "weight": self.weight, "priorities": priorities.collect::<Value>(),
+        });
+        table.as_object_mut().unwrap().append(self.way().as_object_mut().unwrap());
+        table
     }
 }
 
 impl Case {
+    pub(crate) fn has_closed_class(&self) -> bool {
+        self.classes.iter().any(|class| class.population.is_some())
+    }
+
     /// Everything is declared backwards: only the names may matter.
     pub(crate) fn model(&self) -> Value {
         let stations = self.stations.iter().enumerate().rev().map(|(place, it)| (format!("s{place}"), it.table()));

@@ -3,6 +3,7 @@
 mod against_naive;
 mod case;
 mod conservation;
+mod decisions;
 mod exact;
 mod naive;
 mod ties;

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::case::{Case, Station};
+use crate::decisions::{Decisions, decisions};
 use crate::exact::Exact;
 
 /// A visit to a station.
@@ -11,7 +12,7 @@ pub(crate) struct Record {
     pub(crate) job: usize,
     pub(crate) class: usize,
     pub(crate) station: usize,
-    /// Its place in the route.
+    /// The visits that came before it in its journey.
     pub(crate) step: usize,
     pub(crate) arrival: Exact,
     pub(crate) size: Exact,
@@ -20,6 +21,14 @@ pub(crate) struct Record {
     pub(crate) end: Option<(Exact, &'static str)>,
     kept_size: Exact,
     in_service: bool,
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Next {
+    /// It has completed the visit with this index.
+    After(usize),
+    /// It starts a round of this closed class.
+    Round(usize),
 }
 
 pub(crate) struct Naive<'a> {
@@ -33,8 +42,10 @@ pub(crate) struct Naive<'a> {
     draws: Vec<[usize; 2]>,
     /// Times and classes.
     listed: VecDeque<(Exact, usize)>,
-    /// Each job that is between stations, with its class, next step and size.
-    moving: Vec<(usize, usize, usize, Exact)>,
+    /// By class.
+    decisions: Vec<Decisions>,
+    /// Each job that is between stations, by its number.
+    moving: Vec<(usize, Next)>,
     jobs: usize,
 }
 
@@ -47,7 +58,7 @@ impl<'a> Naive<'a> {
             open.flat_map(|(place, class)| class.jobs.iter().map(move |job| (Exact::tenths(job.0), place))).collect();
         listed.sort();
         let closed = classes().flat_map(|(place, class)| vec![place; class.population.unwrap_or(0)]);
-        let moving: Vec<_> = closed.enumerate().map(|(job, class)| (job, class, 0, Exact::ZERO)).collect();
+        let moving: Vec<_> = closed.enumerate().map(|(job, class)| (job, Next::Round(class))).collect();
         let mut naive = Self {
             case,
             now: Exact::ZERO,
@@ -59,12 +70,16 @@ impl<'a> Naive<'a> {
                 .collect(),
             draws: vec![[0; 2]; case.classes.len()],
             listed: listed.into(),
+            decisions: classes().map(|(place, class)| decisions(case, place, class)).collect(),
             jobs: moving.len(),
             moving,
         };
         while naive.now < horizon {
             naive.round();
-            if naive.listed.is_empty() && naive.visits.iter().all(|visit| visit.end.is_some()) {
+            if naive.listed.is_empty()
+                && !case.has_closed_class()
+                && naive.visits.iter().all(|visit| visit.end.is_some())
+            {
                 break;
             }
             naive.advance();
@@ -119,15 +134,17 @@ impl<'a> Naive<'a> {
     /// Completions and reneging everywhere, then all arrivals, then service starts.
     fn round(&mut self) {
         (0..self.case.stations.len()).for_each(|station| self.release(station));
-        self.moving.sort();
+        self.moving.sort_by_key(|(job, _)| *job);
         while !self.moving.is_empty() {
-            let (job, class, step, size) = self.moving.remove(0);
-            self.arrive(job, class, step, size);
+            match self.moving.remove(0) {
+                (job, Next::Round(class)) => self.enter(job, class),
+                (_, Next::After(index)) => self.go_on(index),
+            }
         }
         let now = self.now;
         while let Some((_, class)) = self.listed.pop_front_if(|next| next.0 == now) {
             self.jobs += 1;
-            self.arrive(self.jobs - 1, class, 0, Exact::ZERO);
+            self.enter(self.jobs - 1, class);
         }
         (0..self.case.stations.len()).for_each(|station| self.choose(station));
     }
@@ -151,26 +168,43 @@ impl<'a> Naive<'a> {
 
     fn end(&mut self, index: usize, outcome: &'static str) {
         self.visits[index].end = Some((self.now, outcome));
-        let Record { job, class, step, kept_size, .. } = self.visits[index];
-        if outcome == "completed" && step + 1 < self.case.classes[class].route.len() {
-            self.moving.push((job, class, step + 1, kept_size));
+        let Record { job, class, .. } = self.visits[index];
+        if outcome == "completed" {
+            self.moving.push((job, Next::After(index)));
         } else if self.case.classes[class].population.is_some() {
-            self.moving.push((job, class, 0, Exact::ZERO));
+            self.moving.push((job, Next::Round(class)));
         }
     }
 
-    fn arrive(&mut self, job: usize, class: usize, step: usize, mut kept_size: Exact) {
+    fn go_on(&mut self, index: usize) {
+        let Record { job, class, station, step, kept_size, .. } = self.visits[index];
         let listed = &self.case.classes[class];
-        let mut draw = |which: usize, sizes: &[usize]| {
-            self.draws[class][which] += 1;
-            Exact::tenths(sizes[(self.draws[class][which] - 1) % sizes.len()])
+        let next = match listed.routing {
+            Some(_) => self.decisions[class][station].pop_front().expect("there are decisions enough"),
+            None => listed.route.get(step + 1).copied(),
         };
-        if step == 0 {
-            kept_size = draw(0, &listed.jobs.iter().map(|job| job.1).collect::<Vec<_>>());
+        match next {
+            Some(station) => self.arrive(job, class, (step + 1, station), kept_size),
+            None if listed.population.is_some() => self.enter(job, class),
+            None => {}
         }
-        let station = listed.route[step];
+    }
+
+    fn enter(&mut self, job: usize, class: usize) {
+        let listed = &self.case.classes[class];
+        let size = self.draw(class, 0, &listed.jobs.iter().map(|job| job.1).collect::<Vec<_>>());
+        self.arrive(job, class, (0, listed.route[0]), size);
+    }
+
+    fn draw(&mut self, class: usize, which: usize, sizes: &[usize]) -> Exact {
+        self.draws[class][which] += 1;
+        Exact::tenths(sizes[(self.draws[class][which] - 1) % sizes.len()])
+    }
+
+    fn arrive(&mut self, job: usize, class: usize, (step, station): (usize, usize), kept_size: Exact) {
+        let listed = &self.case.classes[class];
         let fresh = listed.last_sizes.as_ref().filter(|_| listed.route.last() == Some(&station));
-        let size = fresh.map_or(kept_size, |sizes| draw(1, sizes));
+        let size = fresh.map_or(kept_size, |sizes| self.draw(class, 1, sizes));
         let (at, arrival) = (&self.case.stations[station], self.now);
         // Jobs that have their tokens leave at this instant, and take no place.
         let mut needed = Exact::ZERO;

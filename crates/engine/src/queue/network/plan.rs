@@ -28,7 +28,7 @@ pub(super) struct ClassPlan {
     pub(super) population: u64,
     sizes: Vec<NamedLaw>,
     patience: Option<Impatience<NamedLaw>>,
-    routing_stream: String,
+    routing_streams: Vec<String>,
 }
 
 /// A stage of a class's way.
@@ -92,15 +92,16 @@ impl ClassPlan {
             Leg { station: stage.station, law, hides_size: !shows_size && (law.is_some() || keeps_size_once), next }
         };
         let legs = stages.iter().map(leg).collect();
-        let (patience, routing_stream) = (Impatience::of(name, class), format!("classes.{name}.routing"));
-        Self { legs, population: class.population.unwrap_or(0), sizes, patience, routing_stream }
+        let routing_stream = |stage: &Stage| format!("classes.{name}.routing.{}", stations[stage.station].0);
+        let (patience, routing_streams) = (Impatience::of(name, class), stages.iter().map(routing_stream).collect());
+        Self { legs, population: class.population.unwrap_or(0), sizes, patience, routing_streams }
     }
 
     pub(super) fn start(&self, streams: &Streams) -> ClassDraws {
         ClassDraws {
             sizes: self.sizes.iter().map(|law| law.start(streams)).collect(),
             patience: self.patience.as_ref().map(|patience| patience.start(streams)),
-            routing: streams.generator(&self.routing_stream),
+            routing: self.routing_streams.iter().map(|name| streams.generator(name)).collect(),
         }
     }
 }
@@ -109,7 +110,7 @@ impl ClassPlan {
 pub(super) struct ClassDraws {
     pub(super) sizes: Vec<Draws>,
     patience: Option<Impatience<Draws>>,
-    routing: Generator,
+    routing: Vec<Generator>,
 }
 
 impl ClassDraws {
@@ -125,7 +126,7 @@ impl ClassDraws {
     pub(super) fn after(&mut self, legs: &[Leg], place: usize) -> Option<usize> {
         let next = match &legs[place].next {
             Next::Sure(next) => *next,
-            Next::Random(choice) => choice.pick(uniform(&mut self.routing)),
+            Next::Random(choice) => choice.pick(uniform(&mut self.routing[place])),
         };
         (next < legs.len()).then_some(next)
     }
@@ -133,6 +134,6 @@ impl ClassDraws {
     pub(super) fn reseed(&mut self, seeds: &mut Generator) {
         self.sizes.iter_mut().for_each(|sizes| sizes.reseed(seeds));
         self.patience.iter_mut().for_each(|patience| patience.reseed(seeds));
-        self.routing = offspring(seeds);
+        self.routing.iter_mut().for_each(|routing| *routing = offspring(seeds));
     }
 }
