@@ -8,6 +8,7 @@ use pulp::{Arch, Simd, WithSimd};
 use rand::Rng;
 
 use crate::streams::Generator;
+use crate::vector_math::minus_log;
 use crate::{Halt, Meter, Outcome, Streams, Window};
 
 /// The most lanes run together. Two 512-bit registers of them hide each other's latency.
@@ -76,7 +77,20 @@ pub(crate) struct LaneGenerator<const L: usize>([[u64; L]; 4]);
 impl<const L: usize> LaneGenerator<L> {
     /// Seeds each lane with the next numbers of its own stream.
     pub(crate) fn seeded(seeds: &mut [Generator; L]) -> Self {
-        Self(std::array::from_fn(|_| std::array::from_fn(|lane| seeds[lane].next_u64())))
+        Self::seeded_by(|lane| seeds[lane].next_u64())
+    }
+
+    #[inline(always)]
+    pub(crate) fn seeded_by(mut seed: impl FnMut(usize) -> u64) -> Self {
+        let mut state = [[0; L]; 4];
+        state.iter_mut().for_each(|words| (0..L).for_each(|lane| words[lane] = seed(lane)));
+        Self(state)
+    }
+
+    /// Exponential with mean 1.
+    #[inline(always)]
+    pub(crate) fn exponential(&mut self, lane: usize) -> f64 {
+        minus_log(1.0 - self.uniform(lane))
     }
 
     /// Uniform on [0, 1), in steps of 2^-52.
@@ -95,37 +109,13 @@ impl<const L: usize> LaneGenerator<L> {
     }
 }
 
-/// The unit exponential that belongs to a uniform number in [0, 1): -log(1 - u), to about 1e-14.
-#[inline(always)]
-pub(crate) fn exponential_of(uniform: f64) -> f64 {
-    // Write 1 - u as 2^e m with m in [sqrt(1/2), sqrt 2). Then log m = 2 atanh(y), with y = (m - 1) / (m + 1).
-    const LEAST: u64 = std::f64::consts::FRAC_1_SQRT_2.to_bits();
-    const TWO_52: f64 = (1u64 << 52) as f64;
-    let bits = (1.0 - uniform).to_bits().wrapping_add(1f64.to_bits() - LEAST);
-    let minus_exponent = (TWO_52 + 1023.0) - f64::from_bits(bits >> 52 | TWO_52.to_bits());
-    let mantissa = f64::from_bits((bits & ((1 << 52) - 1)).wrapping_add(LEAST));
-    let y = (mantissa - 1.0) / (mantissa + 1.0);
-    let (y2, y4) = (y * y, y * y * (y * y));
-    let low = (2.0 + 2.0 / 3.0 * y2) + y4 * (2.0 / 5.0 + 2.0 / 7.0 * y2);
-    let high = (2.0 / 9.0 + 2.0 / 11.0 * y2) + y4 * (2.0 / 13.0 + 2.0 / 15.0 * y2);
-    minus_exponent * std::f64::consts::LN_2 - y * (low + y4 * y4 * high)
-}
-
-/// A choice that compiles to a blend, not a branch.
-#[inline(always)]
-pub(crate) fn select(condition: bool, chosen: f64, otherwise: f64) -> f64 {
-    std::hint::select_unpredictable(condition, chosen, otherwise)
-}
-
-/// `f64::min` also sorts out NaN, which costs instructions.
-#[inline(always)]
-pub(crate) fn least(a: f64, b: f64) -> f64 {
-    select(a < b, a, b)
-}
-
-#[inline(always)]
-pub(crate) fn greatest(a: f64, b: f64) -> f64 {
-    select(a > b, a, b)
+/// Those that this processor has.
+#[cfg(test)]
+pub(crate) fn instruction_sets() -> Vec<Arch> {
+    let mut sets = vec![Arch::Scalar, Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    sets
 }
 
 /// Holds a kernel to the promise of this module.
@@ -137,10 +127,7 @@ pub(crate) fn assert_every_width_agrees(kernel: &impl Kernel, window: Window) {
         .flat_map(|streams| kernel.run::<1>([streams], window, &Meter::unlimited()).unwrap())
         .collect::<Vec<_>>();
     assert_ne!(alone[0], alone[1]);
-    let mut sets = vec![Arch::Scalar, Arch::new()];
-    #[cfg(target_arch = "x86_64")]
-    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
-    for (arch, size) in sets.into_iter().flat_map(|arch| [3, 7, 19].map(|size| (arch, size))) {
+    for (arch, size) in instruction_sets().into_iter().flat_map(|arch| [3, 7, 19].map(|size| (arch, size))) {
         let together =
             block.chunks(size).flat_map(|part| replicate_on(arch, kernel, part, window, &Meter::unlimited()).unwrap());
         assert_eq!(together.collect::<Vec<_>>(), alone, "{arch:?} in blocks of {size}");
@@ -160,14 +147,5 @@ mod tests {
         let seed: Vec<u8> = [1u64, 2, 3, 4].into_iter().flat_map(u64::to_le_bytes).collect();
         let mut reference = Xoshiro256PlusPlus::from_seed(seed.try_into().unwrap());
         (0..100).for_each(|_| assert_eq!(lanes.uniform(0), (reference.next_u64() >> 12) as f64 * f64::EPSILON));
-    }
-
-    #[test]
-    fn the_logarithm_is_accurate_over_the_whole_range() {
-        let near_the_ends = (1..=52).flat_map(|power| [0.5f64.powi(power), 1.0 - 0.5f64.powi(power)]);
-        for uniform in (1..4096).map(|step| f64::from(step) / 4096.0).chain(near_the_ends) {
-            assert!((exponential_of(uniform) / -(-uniform).ln_1p() - 1.0).abs() < 1e-13, "{uniform}");
-        }
-        assert_eq!(exponential_of(0.0), 0.0);
     }
 }

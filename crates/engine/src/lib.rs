@@ -10,17 +10,19 @@ mod access;
 mod buffer;
 mod causes;
 mod choice;
+mod event_list;
 mod fluid;
 mod gps_network;
 mod lanes;
 mod leaky_bucket;
-mod lone_server;
 mod meter;
 mod queue;
-mod sampler;
 mod simulator;
 mod splitting;
 mod streams;
+mod time_heap;
+mod variate;
+mod vector_math;
 
 use fluxq_model::{Guide, Model};
 
@@ -47,8 +49,7 @@ pub fn simulator(model: &Model, paths: Paths) -> Result<Box<dyn Simulator + '_>,
     match model {
         Model::Access(query) => access::simulator(query, paths),
         Model::Fluid(query) => fluid::simulator(query, paths),
-        Model::Queue(query) if paths == Paths::General => queue::simulator(query),
-        Model::Queue(query) => queue::simulator(query).map(|general| lone_server::speed_up(query, general)),
+        Model::Queue(query) => queue::simulator(query, paths),
         Model::LeakyBucket(query) => leaky_bucket::simulator(query),
         Model::GpsNetwork(query) => gps_network::simulator(query),
     }

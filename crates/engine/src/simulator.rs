@@ -49,6 +49,7 @@ pub enum Horizon {
 pub enum FastPath {
     Table,
     Lanes,
+    Recursion,
     Memoryless,
     Sharing,
 }

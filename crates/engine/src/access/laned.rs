@@ -9,8 +9,9 @@ use fluxq_model::buffer::BufferMetric;
 use crate::buffer::gauge::{Gauge, Reading, Totals};
 use crate::buffer::levels::Exposure;
 use crate::buffer::markov::Markov;
-use crate::lanes::{self, Kernel, LaneGenerator, exponential_of, greatest, least, select};
+use crate::lanes::{self, Kernel, LaneGenerator};
 use crate::simulator::stretches;
+use crate::vector_math::{greatest, least, select};
 use crate::{FastPath, Halt, Meter, Outcome, Profile, Replication, Simulator, Streams, Window};
 
 /// Each level costs every step a few instructions. Past this many the table, which searches them, is faster.
@@ -211,7 +212,7 @@ impl Link {
                 let drift = select(overflows | idles, 0.0, excess);
                 let starts = (users - active) * think_rate;
                 let rate = starts + input * file_rate;
-                let to_jump = exponential_of(generator.uniform(lane)) / rate;
+                let to_jump = generator.exponential(lane) / rate;
                 let begins = generator.uniform(lane) * rate < starts;
 
                 let free = content + drift * least(to_jump, left[lane]);

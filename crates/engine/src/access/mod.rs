@@ -18,7 +18,7 @@ use crate::buffer::link::{General, Link};
 use crate::buffer::markov::{MARKOV_FEATURES, Markov};
 use crate::buffer::overflow::Rare;
 use crate::causes::{of_law, parts, recovery_time};
-use crate::sampler::event_weight;
+use crate::variate::event_weight;
 use crate::{Cause, DrawnLaw, FastPath, Halt, Impact, Meter, PathSink, Paths, Profile, Simulator, Streams, Tuning};
 
 /// The table has five cells a user, which each replication sums over. Past this the heaps cost less.

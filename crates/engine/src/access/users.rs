@@ -9,9 +9,9 @@ use fluxq_model::access::Access;
 
 use crate::Streams;
 use crate::buffer::link::Feed;
-use crate::sampler::{Law, Sampler};
 use crate::splitting::PUSHES;
 use crate::streams::Generator;
+use crate::variate::{Sampler, Variate};
 
 /// A think time or a file in progress, on the clock of its heap.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -44,8 +44,8 @@ struct Periods {
 }
 
 impl Periods {
-    fn new(law: &Law, streams: &Streams, name: &str) -> Self {
-        Self { lengths: law.sampler(streams, name), clock: 0.0, running: BinaryHeap::new() }
+    fn new(variate: &Variate, streams: &Streams, name: &str) -> Self {
+        Self { lengths: Sampler::new(variate, streams, name), clock: 0.0, running: BinaryHeap::new() }
     }
 
     fn begin(&mut self) {
@@ -64,10 +64,9 @@ impl Periods {
     /// Draws what is left of each period anew, given how long it has lasted.
     fn diverge(&mut self, seeds: &mut Generator) {
         self.lengths.reseed(seeds);
-        let redraw = |old: Period| {
-            self.lengths
-                .redraw_beyond(self.clock - old.start)
-                .map_or(old, |length| Period { end: old.start + length, ..old })
+        let redraw = |old: Period| Period {
+            end: old.start + self.lengths.redraw(old.end - old.start, self.clock - old.start),
+            ..old
         };
         self.running = std::mem::take(&mut self.running).into_iter().map(redraw).collect();
     }
@@ -120,7 +119,7 @@ pub(super) struct Users {
     threshold: f64,
     guaranteed_rate: f64,
     peak_rate: f64,
-    laws: [Law; 2],
+    laws: [Variate; 2],
     thinking: Periods,
     sending: Periods,
     events_since_rebase: usize,
@@ -129,7 +128,7 @@ pub(super) struct Users {
 impl Users {
     /// Users who have not begun. [`Feed::started`] sets them thinking.
     pub(super) fn new(access: &Access) -> Self {
-        let laws = [Law::new(&access.think_time), Law::new(&access.file_size)];
+        let laws = [Variate::new(&access.think_time), Variate::new(&access.file_size)];
         let [thinking, sending] = laws.each_ref().map(|law| Periods::new(law, &Streams::from_seed(0), "unused"));
         let Access { capacity, threshold, guaranteed_rate, .. } = *access;
         let (count, peak_rate) = (access.users as usize, access.peak_rate());

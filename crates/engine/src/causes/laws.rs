@@ -8,7 +8,7 @@ use fluxq_model::Distribution;
 use fluxq_stats::normal_quantile;
 
 use super::Band;
-use crate::sampler::exit_rates;
+use crate::variate::exit_rates;
 
 /// Each band is a quarter as likely as the one before. The last is rarer than 1e-18, which no run can meet.
 const BANDS: i32 = 31;

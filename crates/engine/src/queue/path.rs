@@ -1,30 +1,34 @@
 //! A sample path: a row for each visit to a station, as it ends.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use fluxq_model::queue::Queue;
 
-use super::job::{Departure, Job};
-use super::network::Witness;
-use super::state::Observer;
+use super::compile::Compiled;
+use super::ids::StationId;
+use super::jobs::{Fate, Job, Stay};
+use super::observer::Observer;
+use super::state::State;
 use super::sum::Sum;
 use crate::simulator::write_header;
-use crate::{Field, Halt, PathSink};
+use crate::{Field, Halt, Meter, PathSink, Streams};
 
-/// Writes the header, and then the rows of `run`.
-pub(super) fn write(
+pub(crate) fn path(
     queue: &Queue,
+    streams: &Streams,
+    length: f64,
     sink: &mut PathSink,
-    run: impl FnOnce(&mut Rows) -> Result<(), Halt>,
+    meter: &Meter,
 ) -> Result<(), Halt> {
     write_header(sink, &["job", "class", "station", "arrival", "departure", "outcome", "size", "served"])?;
     let (stations, classes) = (queue.stations.keys().collect(), queue.classes.keys().collect());
     let mut rows = Rows { sink, stations, classes, arrivals: HashMap::new(), written: Ok(()) };
-    run(&mut rows)?;
+    State::new(&Arc::new(Compiled::new(queue)), streams).run_to(length, &mut rows as &mut dyn Observer, meter)?;
     Ok(rows.written?)
 }
 
-pub(super) struct Rows<'a, 'b> {
+struct Rows<'a, 'b> {
     sink: &'a mut PathSink<'b>,
     stations: Vec<&'a String>,
     classes: Vec<&'a String>,
@@ -33,53 +37,30 @@ pub(super) struct Rows<'a, 'b> {
     written: std::io::Result<()>,
 }
 
-impl Rows<'_, '_> {
-    fn write(&mut self, station: usize, job: &Job, outcome: &str, served: f64, clock: Sum) {
-        let arrival = self.arrivals.remove(&job.number).unwrap_or(clock.value());
-        if self.written.is_ok() {
-            self.written = (self.sink)(&[
-                Field::Count(job.number),
-                Field::Text(self.classes[job.class]),
-                Field::Text(self.stations[station]),
-                Field::Number(arrival),
-                Field::Number(clock.value()),
-                Field::Text(outcome),
-                Field::Number(job.size),
-                Field::Number(served),
-            ]);
-        }
-    }
-}
-
-impl Witness for Rows<'_, '_> {
-    fn arrived(&mut self, station: usize, number: u64, job: &Job, admitted: bool, clock: Sum) {
-        if admitted {
-            self.arrivals.insert(number, clock.value());
-        } else {
-            self.write(station, &Job { number, ..*job }, "blocked", 0.0, clock);
-        }
+impl Observer for Rows<'_, '_> {
+    fn arrived(&mut self, station: Option<StationId>, job: &Job, time: Sum) {
+        self.arrivals.extend(station.map(|_| (job.number, time.value())));
     }
 
-    fn departed(&mut self, station: usize, number: u64, departure: &Departure, clock: Sum) {
-        let outcome = if departure.completed { "completed" } else { "reneged" };
-        self.write(station, &Job { number, ..departure.job }, outcome, departure.served, clock);
+    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, time: Sum) {
+        let (Some(station), Ok(())) = (station, &self.written) else { return };
+        self.written = (self.sink)(&[
+            Field::Count(job.number),
+            Field::Text(self.classes[job.class]),
+            Field::Text(self.stations[station]),
+            Field::Number(self.arrivals.remove(&job.number).expect("it has arrived")),
+            Field::Number(time.value()),
+            Field::Text(match stay.fate {
+                Fate::Completed => "completed",
+                Fate::Reneged => "reneged",
+                Fate::Blocked => "blocked",
+            }),
+            Field::Number(stay.size),
+            Field::Number(stay.served),
+        ]);
     }
 
     fn wants_pause(&self) -> bool {
         self.written.is_err()
-    }
-}
-
-impl Observer for Rows<'_, '_> {
-    fn arrived(&mut self, job: &Job, admitted: bool, clock: Sum) {
-        Witness::arrived(self, 0, job.number, job, admitted, clock);
-    }
-
-    fn departed(&mut self, departure: &Departure, clock: Sum) {
-        Witness::departed(self, 0, departure.job.number, departure, clock);
-    }
-
-    fn wants_pause(&self) -> bool {
-        Witness::wants_pause(self)
     }
 }

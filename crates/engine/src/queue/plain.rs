@@ -1,107 +1,103 @@
-//! Plain replications of one station.
+//! Plain replications on the event loop.
 
-use std::marker::PhantomData;
+use std::sync::Arc;
 
 use fluxq_model::Query;
-use fluxq_model::queue::{Metric, Queue, Station};
+use fluxq_model::queue::{Metric, Queue};
 
-use super::books::Books;
-use super::discipline::Discipline;
-use super::growth::{Growth, Suspects};
-use super::network::Congestion;
-use super::patient::PatientJobs;
+use super::compile::Compiled;
+use super::congestion::Congestion;
+use super::ids::StationId;
+use super::instability::{Growth, InstabilityWatch};
 use super::profile::profile;
-use super::state::{Plan, State};
+use super::rare::TaggedJobs;
+use super::state::State;
+use super::statistics::Statistics;
 use super::sum::Sum;
 use crate::{Halt, Horizon, Meter, Outcome, Profile, Replication, Simulator, Streams};
 
-pub(super) struct Plain<'a, D> {
-    plan: Plan,
-    congestion: Congestion,
+pub(super) struct Plain<'a> {
+    pub(super) model: Arc<Compiled>,
     metrics: &'a [Metric],
-    blank_books: Books,
+    blank_statistics: Statistics,
     profile: Profile,
-    suspects: Option<Suspects>,
-    discipline: PhantomData<fn() -> D>,
+    congestion: Congestion,
+    watch: Option<InstabilityWatch>,
+    /// The stations that are slowest to forget the start.
+    busiest: Vec<StationId>,
 }
 
-impl<'a, D> Plain<'a, D> {
-    pub(super) fn new(query: &'a Query<Queue, Metric>, name: &str, station: &Station) -> Result<Self, Halt> {
-        let (queue, metrics) = (&query.system, &query.metrics[..]);
+impl<'a> Plain<'a> {
+    pub(super) fn new(Query { system: queue, metrics, .. }: &'a Query<Queue, Metric>) -> Result<Self, Halt> {
         let profile = profile(queue, metrics)?;
         Ok(Self {
-            congestion: Congestion::of(queue),
-            plan: Plan::new(queue, name, station),
+            model: Arc::new(Compiled::new(queue)),
             metrics,
-            blank_books: Books::new(metrics, queue.has_finite_horizon()),
-            suspects: Suspects::of(queue, &profile),
+            blank_statistics: Statistics::new(queue, metrics),
+            congestion: Congestion::of(queue),
+            watch: InstabilityWatch::of(queue, &profile),
             profile,
-            discipline: PhantomData,
+            busiest: queue.busiest_stations().into_iter().map(StationId::new).collect(),
         })
     }
 }
 
-impl<D: Discipline> Simulator for Plain<'_, D> {
+impl Simulator for Plain<'_> {
     fn profile(&self) -> &Profile {
         &self.profile
     }
 
     fn start_congested(&self, streams: &Streams, events: u64) -> Option<Box<dyn Replication + '_>> {
-        self.congestion.start(streams, events)
+        self.congestion.start(&self.model, streams, events)
     }
 
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
-        let state = State::<D>::new(&self.plan, streams);
         let tag_all = !self.profile.random || self.profile.horizon == Horizon::Finite;
-        let patient = PatientJobs::new(&self.plan, self.metrics, tag_all, streams);
-        let (books, suspects) = (self.blank_books.clone(), self.suspects.as_ref());
-        Box::new(Run {
-            state,
-            books,
-            patient,
-            metrics: self.metrics,
-            suspects,
+        Box::new(PlainRun {
+            plain: self,
+            state: State::new(&self.model, streams),
+            statistics: self.blank_statistics.clone(),
+            tagged: TaggedJobs::new(&self.model, self.metrics, tag_all, streams),
             growth: Growth::default(),
             end: Sum::default(),
         })
     }
 }
 
-#[derive(Debug, Clone)]
-struct Run<'a, D> {
-    state: State<'a, D>,
-    books: Books,
-    patient: Option<PatientJobs<'a, D>>,
-    metrics: &'a [Metric],
-    suspects: Option<&'a Suspects>,
+struct PlainRun<'a> {
+    plain: &'a Plain<'a>,
+    state: State,
+    statistics: Statistics,
+    tagged: Option<TaggedJobs>,
     growth: Growth,
     /// The spans so far.
     end: Sum,
 }
 
-impl<D: Discipline> Replication for Run<'_, D> {
+impl Replication for PlainRun<'_> {
     fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
-        let end = self.end.extend_by(span);
+        let (end, watch) = (self.end.extend_by(span), self.plain.watch.as_ref());
         loop {
-            let count_at = self.growth.due_before(self.suspects, end);
-            self.state.run_to(count_at.unwrap_or(end), &mut self.books, meter)?;
+            let count_at = self.growth.due_before(watch, end);
+            self.state.run_to(count_at.unwrap_or(end), &mut self.statistics, meter)?;
             if count_at.is_none() {
                 break;
             }
-            self.growth.count(self.suspects, |_| self.state.station.jobs())?;
+            self.growth.count(watch, |station| self.state.stations[station].jobs())?;
         }
-        self.patient.as_mut().map_or(Ok(()), |patient| patient.run_to(end, meter))
+        self.plain.busiest.iter().for_each(|station| self.state.catch_up(*station));
+        self.tagged.as_mut().map_or(Ok(()), |tagged| tagged.run_to(end, meter))
     }
 
     fn take(&mut self) -> Outcome {
-        let State { station, clock, events, .. } = &mut self.state;
-        let usage = station.take_usage();
-        let mut observations = self.books.take(self.metrics, *clock, usage, station.residents());
-        let more = self.patient.as_mut().map_or(0, |patient| patient.take(&mut observations));
-        Outcome { observations, events: std::mem::take(events) + more }
+        let mut observations = self.statistics.take(&mut self.state);
+        let more = self.tagged.as_mut().map_or(0, |tagged| tagged.take(&mut observations));
+        Outcome { observations, events: self.state.take_events() + more }
     }
 
     fn probes(&self) -> Vec<f64> {
-        self.state.station.probes().to_vec()
+        let stations = self.plain.busiest.iter().flat_map(|&station| self.state.stations[station].probes());
+        // A lone station's jobs are all the jobs.
+        (self.state.stations.len() > 1).then_some(self.state.jobs.len() as f64).into_iter().chain(stations).collect()
     }
 }

@@ -6,7 +6,7 @@ use fluxq_model::queue::{Arrivals, Class, Metric, Patience, Quantity, Queue, Spe
 use fluxq_stats::Measure;
 
 use super::causes::Traffic;
-use crate::sampler::{event_weight, steps_to_exit};
+use crate::variate::{event_weight, steps_to_exit};
 use crate::{DrawnLaw, Halt, Horizon, Profile};
 
 /// Each station with its name and its mean speed.

@@ -50,17 +50,16 @@ impl Replay {
         Self { chunk: Chunk::read(&mut reader), reader: Arc::new(Mutex::new(reader)), next: 0, size: None }
     }
 
-    /// The time of the next row: infinite after the last, and `now` if it cannot be read, so that the run meets the
-    /// [`Replay::fault`] at once.
-    pub(super) fn next_time(&mut self, now: f64) -> f64 {
+    /// The time of the next row: infinite after the last, and `None` if there is a [`Replay::fault`].
+    pub(super) fn next_time(&mut self) -> Option<f64> {
         if self.next == CHUNK_ROWS {
             let read = || Chunk::read(&mut self.reader.lock().expect("reading does not panic"));
             (self.chunk, self.next) = (self.chunk.next.get_or_init(read).clone(), 0);
         }
-        let Ok(rows) = &self.chunk.rows else { return now };
-        let Some(row) = rows.get(self.next) else { return f64::INFINITY };
+        let rows = self.chunk.rows.as_ref().ok()?;
+        let Some(row) = rows.get(self.next) else { return Some(f64::INFINITY) };
         (self.next, self.size) = (self.next + 1, row.size);
-        row.time
+        Some(row.time)
     }
 
     /// The file has changed since it was checked.

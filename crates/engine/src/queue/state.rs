@@ -1,181 +1,190 @@
-//! The event loop of one station.
+//! Everything that a run's future depends on, and no statistics.
 
 use std::sync::Arc;
 
-use fluxq_model::queue::{self as model, Queue};
-
-use super::arrivals::Arrivals;
-use super::discipline::Discipline;
-use super::finish::{Awaited, never_ends};
-use super::job::{Departure, Job};
-use super::source::SourcePlan;
+use super::clock::{Action, Clock, NextArrival};
+use super::compile::Compiled;
+use super::ids::{ClassId, JobId, SourceId, StationId, StepId};
+use super::jobs::{Jobs, Journey, Progress, Visit};
+use super::listed::ListedJobsLeft;
+use super::source::{Source, SourcePlan};
 use super::station::Station;
-use super::station_plan::StationPlan;
 use super::sum::Sum;
-use super::{MOST_JOBS, TIE, TYPED, too_many_jobs};
-use crate::{Halt, Meter, Streams};
+use crate::Streams;
+use crate::streams::Generator;
+use crate::variate::Sampler;
 
-/// A one-station model prepared for simulation.
-#[derive(Debug)]
-pub(super) struct Plan {
-    name: String,
-    station: Arc<StationPlan>,
-    sources: Vec<SourcePlan>,
-}
-
-impl Plan {
-    pub(super) fn new(queue: &Queue, name: &str, station: &model::Station) -> Self {
-        let sources = queue.classes.iter().map(|(name, class)| SourcePlan::new(name, class)).collect();
-        Self { name: name.to_owned(), station: Arc::new(StationPlan::new(queue, 0, name, station)), sources }
-    }
-}
-
-/// Is told what happens to jobs. `clock` is the time since the run began.
-pub(super) trait Observer {
-    fn arrived(&mut self, job: &Job, admitted: bool, clock: Sum);
-
-    fn departed(&mut self, departure: &Departure, clock: Sum);
-
-    /// Asked after each instant.
-    fn wants_pause(&self) -> bool {
-        false
-    }
-}
-
-/// Everything that a run's future depends on, and no statistics. A copy costs O(jobs + classes).
+/// A copy costs O(jobs + stations + steps).
 #[derive(Debug, Clone)]
-pub(super) struct State<'a, D> {
-    plan: &'a Plan,
-    pub(super) station: Station<D>,
-    arrivals: Arrivals,
-    pub(super) clock: Sum,
+pub(super) struct State {
+    pub(super) model: Arc<Compiled>,
+    pub(super) clock: Clock,
+    pub(super) jobs: Jobs,
+    pub(super) stations: Vec<Station>,
+    pub(super) sources: Vec<Source>,
+    pub(super) samplers: Vec<Sampler>,
+    /// That of the next job from outside. Closed jobs have the first.
+    pub(super) next_number: u64,
+    /// The windows that have closed.
+    pub(super) window: u32,
+    pub(super) listed_left: ListedJobsLeft,
+    /// Whether arrivals and new rounds have ended.
+    pub(super) is_draining: bool,
+    /// Since the run began.
     pub(super) events: u64,
-    /// The rounding in the listed times so far.
-    typed_blur: f64,
-    awaited: Awaited,
+    pub(super) upkeep: Upkeep,
+    events_taken: u64,
 }
 
-impl<'a, D: Discipline> State<'a, D> {
-    pub(super) fn new(plan: &'a Plan, streams: &Streams) -> Self {
-        Self {
-            plan,
-            station: Station::new(&plan.station, streams),
-            arrivals: Arrivals::new(&plan.sources, streams),
-            clock: Sum::default(),
+/// What the event loop needs for the checks that it makes now and then.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Upkeep {
+    /// In events.
+    pub(super) due: u64,
+    pub(super) charged: u64,
+    /// The time of the last check, and the events when the first check at that time was made.
+    pub(super) last: (Sum, u64),
+}
+
+impl State {
+    /// The closed classes' jobs are about to start.
+    pub(super) fn new(model: &Arc<Compiled>, streams: &Streams) -> Self {
+        let listed = || model.sources.iter().map(SourcePlan::listed);
+        let mut state = Self {
+            model: model.clone(),
+            clock: Clock::new(
+                model.sources.len(),
+                model.stations.len(),
+                model.can_tie,
+                listed().all(|jobs| jobs.is_some()),
+            ),
+            jobs: Jobs::default(),
+            stations: model.stations.iter().map(|plan| Station::new(plan, streams)).collect(),
+            sources: model.sources.iter().map(|plan| plan.start(streams)).collect(),
+            samplers: model.samplers(streams),
+            next_number: 0,
+            window: 0,
+            listed_left: ListedJobsLeft::new(listed().flatten().sum()),
+            is_draining: false,
             events: 0,
-            typed_blur: 0.0,
-            awaited: Awaited::new(&plan.sources),
-        }
-    }
-
-    /// Runs until the observer wants a pause, or else to just before the time `end`. An infinite `end` means until the
-    /// last listed job has left, and then, with no more arrivals, until the station is empty.
-    pub(super) fn run_to(
-        &mut self,
-        end: f64,
-        observer: &mut (impl Observer + ?Sized),
-        meter: &Meter,
-    ) -> Result<(), Halt> {
-        let (last, to_the_finish) = (end * (1.0 - TYPED), end.is_infinite());
-        loop {
-            if to_the_finish && self.awaited.all_left(self.events)? {
-                self.arrivals.close();
-                if self.station.jobs() == 0 {
-                    return Ok(());
-                }
-            }
-            let before = self.events;
-            let (own, gap, tie) = (self.station.until_next(), self.arrivals.gap, self.tie());
-            let left = last - self.clock.value() - tie;
-            // An arrival sets the time of an instant that it shares, so that rounding never moves the arrivals. This
-            // branch cannot be predicted, so as little as possible is done to `own` on the way to it.
-            let earliest = gap * (1.0 - TIE) - tie;
-            if earliest <= own {
-                if gap >= left {
-                    return self.stop_at(end, gap);
-                }
-                self.elapse(gap);
-                if let Some(time) = self.arrivals.listed_time() {
-                    (self.clock, self.typed_blur) = (Sum::of(time), TYPED * time);
-                }
-                let blur = self.tie();
-                if own <= gap + blur {
-                    self.release(blur, observer);
-                }
-                self.arrive(blur, observer)?;
-            } else {
-                if own * (1.0 + TIE) >= left {
-                    return self.stop_at(end, own);
-                }
-                self.elapse(if own > 0.0 { own } else { 0.0 });
-                self.release(self.blur(), observer);
-            }
-            self.station.settle();
-            meter.charge(self.events - before)?;
-            if observer.wants_pause() {
-                return Ok(());
+            upkeep: Upkeep::default(),
+            events_taken: 0,
+        };
+        state.reschedule_all();
+        (0..model.sources.len()).for_each(|source| state.schedule_arrival(SourceId::new(source)));
+        for (class, plan) in model.classes.iter().enumerate() {
+            for _ in 0..plan.population {
+                let (number, job) = (state.next_number, state.add_job(ClassId::new(class)));
+                state.clock.defer(Action::StartRound { number, job });
             }
         }
-    }
-
-    /// How near to the present an event of the station counts as simultaneous.
-    #[inline(always)]
-    fn blur(&self) -> f64 {
-        self.station.blur() + self.typed_blur
-    }
-
-    /// The same, when an arrival or the end of a span is involved.
-    #[inline(always)]
-    pub(super) fn tie(&self) -> f64 {
-        self.blur() + self.arrivals.blur
+        // The first instant holds whatever is listed for time 0 too.
+        state.clock.join_events_due_now();
+        state
     }
 
     #[inline(always)]
-    fn elapse(&mut self, time: f64) {
-        self.station.elapse(time);
-        self.arrivals.gap -= time;
-        self.clock.add(time);
+    pub(super) fn add_job(&mut self, class: ClassId) -> JobId {
+        self.next_number += 1;
+        self.jobs.add(self.next_number - 1, class)
     }
 
     #[inline(always)]
-    fn release(&mut self, blur: f64, observer: &mut (impl Observer + ?Sized)) {
-        self.events += self.station.release(
-            blur,
-            #[inline(always)]
-            |departure| {
-                self.awaited.count_out(&self.plan.sources, departure.job.class);
-                observer.departed(&departure, self.clock);
-            },
-        );
+    pub(super) fn schedule_arrival(&mut self, source: SourceId) {
+        let next = self.sources[source].next_arrival(&mut self.samplers, &mut self.events);
+        self.clock.schedule_arrival(source, next);
     }
 
+    /// Gives the job its size, unless a trace has, and returns its first step.
     #[inline(always)]
-    fn arrive(&mut self, blur: f64, observer: &mut (impl Observer + ?Sized)) -> Result<(), Halt> {
-        self.events += self.arrivals.arrive(
-            #[inline(always)]
-            |job| {
-                let admitted = self.station.admit(job, blur);
-                if !admitted {
-                    self.awaited.count_out(&self.plan.sources, job.class);
-                }
-                observer.arrived(&job, admitted, self.clock);
-            },
-        )?;
-        if self.station.jobs() > MOST_JOBS { Err(self.overflow()) } else { Ok(()) }
+    pub(super) fn begin_journey(&mut self, id: JobId, traced_size: Option<f64>) -> StepId {
+        let job = &mut self.jobs[id];
+        let class = &self.model.classes[job.class];
+        let size = traced_size.unwrap_or_else(|| class.size.map_or(0.0, |size| self.samplers[size].draw()));
+        job.journey = Journey::new(size, self.window);
+        class.first_step
     }
 
-    /// Moves up to `end`, but not past the event that is `first` away.
-    #[cold]
-    fn stop_at(&mut self, end: f64, first: f64) -> Result<(), Halt> {
-        if end.is_infinite() {
-            return Err(never_ends());
+    /// Draws the size and patience of a visit. Blocked jobs draw too, so that the points of a sweep see the same jobs.
+    #[inline(always)]
+    pub(super) fn begin_visit(&mut self, id: JobId, step_id: StepId) -> StationId {
+        let (job, step) = (&mut self.jobs[id], &self.model.steps[step_id]);
+        let size = step.size.map_or(job.journey.size, |size| self.samplers[size].draw());
+        let patience =
+            step.patience.as_ref().map_or(f64::INFINITY, |it| self.samplers[it.time].draw() + it.for_size(size));
+        debug_assert_eq!(job.visit.progress, Progress::Absent);
+        job.step = step_id;
+        job.visit = Visit {
+            size,
+            patience,
+            station: step.station,
+            rank: step.rank,
+            window: self.window,
+            reneges_in_service: step.reneges_in_service,
+            ..Visit::default()
+        };
+        step.station
+    }
+
+    /// Starts service where it can, and puts the station's next event on the list.
+    #[inline(always)]
+    pub(super) fn start_service(&mut self, id: StationId) {
+        let station = &mut self.stations[id];
+        let delay = station.start_service(&mut self.jobs);
+        self.clock.schedule_station(id, delay, station.time_tolerance());
+    }
+
+    /// Brings a station's own clock to the present.
+    pub(super) fn catch_up(&mut self, station: StationId) {
+        self.stations[station].catch_up(self.clock.touch(station));
+    }
+
+    pub(super) fn catch_up_all(&mut self) {
+        (0..self.stations.len()).for_each(|station| self.catch_up(StationId::new(station)));
+    }
+
+    fn reschedule_all(&mut self) {
+        (0..self.stations.len()).for_each(|station| self.start_service(StationId::new(station)));
+    }
+
+    /// The events since the last call.
+    pub(super) fn take_events(&mut self) -> u64 {
+        self.events - std::mem::replace(&mut self.events_taken, self.events)
+    }
+
+    /// Puts a job of an open class straight into the station of one of its steps, whatever would turn it away.
+    pub(super) fn plant(&mut self, class: ClassId, stage: usize) {
+        let job = self.add_job(class);
+        let first = self.begin_journey(job, None);
+        let station = self.begin_visit(job, StepId::new(first.index() + stage));
+        self.stations[station].enqueue(job, 0.0, &mut self.jobs);
+        self.start_service(station);
+    }
+
+    /// Makes the job with this number stay until it completes its visit. O(jobs).
+    pub(super) fn make_patient(&mut self, number: u64) {
+        let Some(job) = self.jobs.iter_mut().find(|job| job.number == number) else { return };
+        job.visit.patience = f64::INFINITY;
+        let station = job.visit.station;
+        self.catch_up(station);
+        self.start_service(station);
+    }
+
+    /// Takes new random streams, and draws anew the times and sizes that have not shown yet. O(n log n).
+    pub(super) fn resample_future(&mut self, seeds: &mut Generator) {
+        self.samplers.iter_mut().for_each(|sampler| sampler.reseed(seeds));
+        for id in (0..self.sources.len()).map(SourceId::new) {
+            let left = self.sources[id].resample_future(&mut self.samplers, seeds, self.clock.until_arrival(id));
+            self.clock.schedule_arrival(id, NextArrival::After(left));
         }
-        self.elapse(Sum::of(end).since(self.clock).min(first).max(0.0));
-        Ok(())
-    }
-
-    #[cold]
-    fn overflow(&self) -> Halt {
-        too_many_jobs(&format!("at `{}`", self.plan.name))
+        self.catch_up_all();
+        for job in self.jobs.iter_mut() {
+            let step = &self.model.steps[job.step];
+            if let Some(size) = step.size.or(self.model.classes[job.class].size).filter(|_| step.hides_size) {
+                job.visit.size = self.samplers[size].redraw(job.visit.size, self.stations[step.station].served(job));
+            }
+        }
+        self.stations.iter_mut().for_each(|station| station.resample_future(seeds, &self.jobs));
+        self.reschedule_all();
     }
 }

@@ -1,0 +1,374 @@
+//! Time, and all of the tie rule: which events are one instant, and in what order an instant goes.
+//!
+//! Jobs finish exactly at their deadlines with positive probability, and listed times tie as decimals, so ties must
+//! survive rounding. Every clock is therefore set back to 0 every few hundred steps. Rounding then has a bound that does
+//! not grow with the run, and events within that bound are one instant. A model in which nothing can tie skips the test.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use fluxq_model::Distribution;
+use fluxq_model::queue::{Arrivals, Class, Discipline, Queue, Speed, Station};
+
+use super::ids::{JobId, SourceId, StationId};
+use super::jobs::Fate;
+use super::sum::Sum;
+use crate::event_list::EventList;
+use crate::vector_math::greatest;
+
+/// The steps between two rebases of a clock, unless it has more times than this to move.
+pub(super) const REBASE_STEPS: usize = 512;
+/// The share of a station's clock that may be rounding: a few units in the last place for each step since a rebase.
+pub(super) const STATION_ROUNDING: f64 = 8.0 * REBASE_STEPS as f64 * f64::EPSILON;
+/// The same for the network's clock, which rounds once a step.
+const NETWORK_ROUNDING: f64 = 0.5 * REBASE_STEPS as f64 * f64::EPSILON;
+/// The same for the work that a discipline has counted, in a single step.
+pub(super) const WORK_ROUNDING: f64 = 16.0 * f64::EPSILON;
+/// How far two times that were typed as equal decimals may be apart, as a share of either.
+const DECIMAL_EPSILON: f64 = 2.0 * f64::EPSILON;
+/// The clock rebases early rather than add a delay below this share of its reading, so that every delay keeps ten digits.
+pub(super) const FINEST_DELAY: f64 = 1e-6;
+/// Early rebases may move so many times for each step.
+const EARLY_MOVES_A_STEP: usize = 16;
+
+/// Whether two events can fall together with positive probability.
+pub(super) fn can_tie(queue: &Queue) -> bool {
+    let station_ties = |station: &Station| match &station.speed {
+        _ if station.discipline == Discipline::TokenBucket => true,
+        Speed::SemiMarkov(process) => process.states.iter().any(|state| state.duration.has_atom()),
+        Speed::Constant(_) | Speed::Markov(_) => false,
+    };
+    let class_ties = |class: &Class| {
+        let arrivals = match &class.arrivals {
+            Some(Arrivals::Interarrival(time)) => time.has_atom(),
+            Some(Arrivals::Times(_) | Arrivals::Trace(_)) => true,
+            Some(Arrivals::Poisson(_) | Arrivals::Map(_)) | None => false,
+        };
+        // A size that stays with a job makes equal times at several stations.
+        let reuses_size = class.kept_size().is_some() && class.moves().next().is_some();
+        let patience = class.patience.as_ref().is_some_and(|it| it.per_size() > 0.0 || it.time().has_atom());
+        arrivals
+            || reuses_size
+            || patience
+            || class.stages().iter().map(|stage| &*stage.size).any(Distribution::has_atom)
+    };
+    queue.stations.values().any(station_ties) || queue.classes.values().any(class_ties)
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Event {
+    Arrival(SourceId),
+    /// A completion, a deadline or a change of speed.
+    Station(StationId),
+    /// Several of those, whose [`Action`]s are due.
+    Tie,
+    /// The end of the span.
+    End,
+}
+
+/// The order of this type is the tie rule. What then takes no time, such as passing a full bucket, is a further round.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Action {
+    /// Jobs complete, then jobs renege, then the speed changes.
+    Release(StationId),
+    MoveOn {
+        number: u64,
+        job: JobId,
+        fate: Fate,
+    },
+    /// A closed class's job that was just blocked, or that starts the run.
+    StartRound {
+        number: u64,
+        job: JobId,
+    },
+    Arrive(SourceId),
+    StartService(StationId),
+}
+
+/// When a source's next job comes.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum NextArrival {
+    After(f64),
+    Listed(f64),
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Slot {
+    /// The most rounding in its time, beside that of the network's clock.
+    time_tolerance: f64,
+    /// Of a station: when its own clock was last moved.
+    touched_at: f64,
+    /// Of a source: what rounding took from its last interarrival time, which the next makes up for.
+    shortfall: f64,
+    listed_time: Option<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Clock {
+    /// The time since the last rebase, and how far the clock had run before it.
+    now: f64,
+    max_clock: f64,
+    /// The time since the run began.
+    time: Sum,
+    /// The sources, and then the stations.
+    events: EventList,
+    slots: Vec<Slot>,
+    sources: usize,
+    can_tie: bool,
+    all_listed: bool,
+    /// The most rounding in the time of the present instant, and in the listed times so far.
+    time_tolerance: f64,
+    decimal_tolerance: f64,
+    /// Whether the present round goes by `actions`.
+    is_tied: bool,
+    actions: BinaryHeap<Reverse<Action>>,
+    early_rebases_left: usize,
+}
+
+impl Clock {
+    pub(super) fn new(sources: usize, stations: usize, can_tie: bool, all_listed: bool) -> Self {
+        let mut clock = Self {
+            now: 0.0,
+            max_clock: 0.0,
+            time: Sum::default(),
+            events: EventList::new(sources + stations, f64::INFINITY),
+            slots: vec![Slot::default(); sources + stations],
+            sources,
+            can_tie,
+            all_listed,
+            time_tolerance: 0.0,
+            decimal_tolerance: 0.0,
+            is_tied: false,
+            actions: BinaryHeap::new(),
+            early_rebases_left: 0,
+        };
+        clock.rebase();
+        clock
+    }
+
+    #[inline(always)]
+    pub(super) fn time(&self) -> Sum {
+        self.time
+    }
+
+    #[inline(always)]
+    pub(super) fn can_tie(&self) -> bool {
+        self.can_tie
+    }
+
+    #[inline(always)]
+    pub(super) fn time_tolerance(&self) -> f64 {
+        self.time_tolerance
+    }
+
+    /// Moves to the next event. One that falls on `end` belongs to the next span, so the clock stops just short of it.
+    #[inline(always)]
+    pub(super) fn advance(&mut self, end: f64) -> Event {
+        let ((due, slot), left) = (self.events.first(), end * (1.0 - DECIMAL_EPSILON) - self.time.value());
+        if !self.can_tie {
+            if due - self.now >= left {
+                return self.stop_at(end, due);
+            }
+            self.move_to(due);
+            return self.event_in(slot);
+        }
+        let shared = NETWORK_ROUNDING * (due + self.max_clock) + self.decimal_tolerance;
+        let tolerance = shared + self.slots[slot].time_tolerance;
+        if due - self.now + tolerance >= left {
+            return self.stop_at(end, due);
+        }
+        self.time_tolerance = shared;
+        let (second, other) = self.events.second();
+        if second <= due + tolerance + self.slots[other].time_tolerance {
+            return self.gather(due, tolerance);
+        }
+        self.move_to(due);
+        self.adopt_listed_time(slot);
+        self.event_in(slot)
+    }
+
+    #[inline(always)]
+    fn event_in(&self, slot: usize) -> Event {
+        match slot.checked_sub(self.sources) {
+            Some(station) => Event::Station(StationId::new(station)),
+            None => Event::Arrival(SourceId::new(slot)),
+        }
+    }
+
+    #[inline(always)]
+    fn move_to(&mut self, due: f64) {
+        let due = greatest(due, self.now);
+        self.time.add(due - self.now);
+        self.now = due;
+    }
+
+    #[inline(always)]
+    fn adopt_listed_time(&mut self, slot: usize) {
+        if let Some(time) = self.slots[slot].listed_time {
+            (self.time, self.decimal_tolerance) = (Sum::of(time), DECIMAL_EPSILON * time);
+        }
+    }
+
+    #[cold]
+    fn stop_at(&mut self, end: f64, due: f64) -> Event {
+        if end.is_finite() {
+            self.move_to(due.min(self.now + Sum::of(end).since(self.time)));
+        }
+        Event::End
+    }
+
+    /// Takes every event within `tolerance` of the first, which is `due`.
+    #[inline(never)]
+    fn gather(&mut self, due: f64, tolerance: f64) -> Event {
+        // An arrival sets the time of an instant that it shares, so that rounding never moves the arrivals.
+        let (mut lead, mut earliest_listed) = ((due, self.events.first().1), f64::INFINITY);
+        let mut listed = Vec::new();
+        while let (time, slot) = self.events.first()
+            && time <= due + tolerance + self.slots[slot].time_tolerance
+        {
+            self.events.set(slot, f64::INFINITY);
+            match (self.event_in(slot), self.slots[slot].listed_time) {
+                (Event::Station(station), _) => self.defer(Action::Release(station)),
+                (_, Some(listed_time)) => {
+                    listed.push((listed_time, time, slot));
+                    if listed_time < earliest_listed {
+                        (lead, earliest_listed) = ((time, slot), listed_time);
+                    }
+                }
+                (_, None) => {
+                    self.defer(Action::Arrive(SourceId::new(slot)));
+                    if earliest_listed.is_infinite() && slot < lead.1 {
+                        lead = (time, slot);
+                    }
+                }
+            }
+        }
+        // Listed times are taken as they were given, however close.
+        for (listed_time, time, slot) in listed {
+            match listed_time == earliest_listed {
+                true => self.defer(Action::Arrive(SourceId::new(slot))),
+                false => self.events.set(slot, time),
+            }
+        }
+        self.time_tolerance = tolerance;
+        self.move_to(lead.0);
+        self.adopt_listed_time(lead.1);
+        Event::Tie
+    }
+
+    /// Lets the events that are due at this very time join a round whose actions have begun.
+    pub(super) fn join_events_due_now(&mut self) {
+        if self.is_tied && self.events.first().0 <= self.now {
+            self.gather(self.now, 0.0);
+        }
+    }
+
+    /// Whether the present round goes by its actions. If not, it holds one event, which may be carried out at once.
+    #[inline(always)]
+    pub(super) fn is_tied(&self) -> bool {
+        self.is_tied
+    }
+
+    #[inline(never)]
+    pub(super) fn defer(&mut self, action: Action) {
+        self.is_tied = true;
+        self.actions.push(Reverse(action));
+    }
+
+    /// O(log actions).
+    pub(super) fn next_action(&mut self) -> Option<Action> {
+        let next = self.actions.pop();
+        self.is_tied = next.is_some();
+        next.map(|Reverse(action)| action)
+    }
+
+    /// A job that comes at this very instant is a part of the present round.
+    #[inline(always)]
+    pub(super) fn schedule_arrival(&mut self, source: SourceId, next: NextArrival) {
+        let slot = &mut self.slots[source];
+        match next {
+            NextArrival::After(delay) if !self.can_tie => self.schedule(source.index(), delay),
+            NextArrival::After(delay) if delay > 0.0 => {
+                let delay = if slot.shortfall.abs() < FINEST_DELAY * FINEST_DELAY * delay {
+                    delay + slot.shortfall
+                } else {
+                    delay
+                };
+                slot.time_tolerance = STATION_ROUNDING * delay;
+                self.schedule(source.index(), delay);
+                self.slots[source].shortfall = delay - ((self.now + delay) - self.now);
+            }
+            NextArrival::Listed(time) if slot.listed_time != Some(time) => {
+                let delay = Sum::of(time).since(self.time).max(0.0);
+                slot.listed_time = Some(time).filter(|time| time.is_finite());
+                slot.time_tolerance =
+                    if self.all_listed || time.is_infinite() { 0.0 } else { NETWORK_ROUNDING * delay };
+                self.schedule(source.index(), if time.is_finite() { delay } else { time });
+            }
+            _ => self.defer(Action::Arrive(source)),
+        }
+    }
+
+    /// `rounding` is the most by which the station's own clock may be off now.
+    #[inline(always)]
+    pub(super) fn schedule_station(&mut self, station: StationId, delay: f64, rounding: f64) {
+        let slot = self.sources + station.index();
+        if self.can_tie {
+            self.slots[slot].time_tolerance =
+                if delay < f64::INFINITY { rounding + STATION_ROUNDING * delay } else { 0.0 };
+        }
+        self.schedule(slot, delay);
+    }
+
+    #[inline(always)]
+    fn schedule(&mut self, slot: usize, delay: f64) {
+        if delay < FINEST_DELAY * (self.now + self.max_clock) {
+            self.rebase_for(delay);
+        }
+        self.events.set(slot, self.now + delay);
+    }
+
+    /// No more jobs will come from outside.
+    pub(super) fn cancel_arrivals(&mut self) {
+        for source in 0..self.sources {
+            self.slots[source] = Slot::default();
+            self.events.set(source, f64::INFINITY);
+        }
+    }
+
+    pub(super) fn until_arrival(&self, source: SourceId) -> f64 {
+        (self.events.time_of(source.index()) - self.now).max(0.0)
+    }
+
+    /// The time since the last call for this station.
+    #[inline(always)]
+    pub(super) fn touch(&mut self, station: StationId) -> f64 {
+        self.now - std::mem::replace(&mut self.slots[self.sources + station.index()].touched_at, self.now)
+    }
+
+    /// The steps that may follow a [`Clock::rebase`] before the next.
+    pub(super) fn steps_a_rebase(&self) -> usize {
+        REBASE_STEPS.max(self.slots.len())
+    }
+
+    /// O(sources + stations).
+    pub(super) fn rebase(&mut self) {
+        self.max_clock = self.move_origin();
+        self.early_rebases_left = EARLY_MOVES_A_STEP * self.steps_a_rebase() / self.slots.len();
+    }
+
+    #[cold]
+    fn rebase_for(&mut self, delay: f64) {
+        if delay > 0.0 && self.early_rebases_left > 0 {
+            self.early_rebases_left -= 1;
+            self.max_clock = (self.max_clock + self.move_origin()).min(0.25 * delay / FINEST_DELAY);
+        }
+    }
+
+    fn move_origin(&mut self) -> f64 {
+        let origin = std::mem::take(&mut self.now);
+        self.events.rebase(origin);
+        self.slots[self.sources..].iter_mut().for_each(|slot| slot.touched_at -= origin);
+        origin
+    }
+}

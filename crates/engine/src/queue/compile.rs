@@ -1,0 +1,150 @@
+//! A scenario as flat tables, which all of its runs share.
+
+use std::collections::BTreeMap;
+
+use fluxq_model::queue::{Class, Discipline, Patience, Queue, Station};
+
+use super::admission::Admission;
+use super::clock::can_tie;
+use super::ids::{ClassId, SamplerId, StationId, StepId};
+use super::routing::Routing;
+use super::source::SourcePlan;
+use super::station::StationPlan;
+use crate::Streams;
+use crate::variate::{Sampler, Variate};
+
+#[derive(Debug, Default)]
+pub(super) struct Compiled {
+    pub(super) stations: Vec<StationPlan>,
+    /// By station.
+    pub(super) admissions: Vec<Admission>,
+    pub(super) classes: Vec<ClassPlan>,
+    pub(super) sources: Vec<SourcePlan>,
+    pub(super) steps: Vec<Step>,
+    /// Each with the name of its stream.
+    variates: Vec<(Variate, String)>,
+    pub(super) can_tie: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct ClassPlan {
+    pub(super) first_step: StepId,
+    /// The size that stays with a job, unless every station draws its own.
+    pub(super) size: Option<SamplerId>,
+    /// 0 for an open class.
+    pub(super) population: u64,
+    pub(super) is_listed: bool,
+}
+
+/// A stage of a class's way.
+#[derive(Debug)]
+pub(super) struct Step {
+    pub(super) station: StationId,
+    /// Without it, the job brings its own size.
+    pub(super) size: Option<SamplerId>,
+    pub(super) patience: Option<PatiencePlan>,
+    pub(super) reneges_in_service: bool,
+    pub(super) rank: u16,
+    /// Whether nothing depends on the size here until the job has received all of it.
+    pub(super) hides_size: bool,
+    pub(super) routing: Routing,
+}
+
+/// `time` + `per_size` * size^`power`.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct PatiencePlan {
+    pub(super) time: SamplerId,
+    per_size: f64,
+    power: f64,
+}
+
+impl PatiencePlan {
+    /// The part that grows with the size.
+    #[inline(always)]
+    pub(super) fn for_size(&self, size: f64) -> f64 {
+        self.per_size * if self.power == 1.0 { size } else { size.powf(self.power) }
+    }
+}
+
+impl Compiled {
+    pub(super) fn new(queue: &Queue) -> Self {
+        let mut model = Self { can_tie: can_tie(queue), ..Self::default() };
+        let stations: Vec<_> = queue.stations.iter().collect();
+        let mut priorities = vec![Vec::new(); stations.len()];
+        queue.classes.values().flat_map(Class::stages).for_each(|stage| priorities[stage.station].push(stage.priority));
+        for ((name, station), priorities) in stations.iter().zip(&mut priorities) {
+            priorities.sort_by(f64::total_cmp);
+            priorities.dedup();
+            model.stations.push(StationPlan::new(queue, name, station, priorities.len()));
+            let admission =
+                Admission::new(station, || model.stream(Variate::UNIT_UNIFORM, format!("stations.{name}.balking")));
+            model.admissions.push(admission);
+        }
+        queue.classes.iter().for_each(|(name, class)| model.add_class(name, class, &stations, &priorities));
+        model
+    }
+
+    fn stream(&mut self, variate: Variate, name: String) -> SamplerId {
+        self.variates.push((variate, name));
+        SamplerId::new(self.variates.len() - 1)
+    }
+
+    /// `priorities` has the different ones at each station, in rising order.
+    fn add_class(&mut self, name: &str, class: &Class, stations: &[(&String, &Station)], priorities: &[Vec<f64>]) {
+        let (key, id) = (|key: &str| format!("classes.{name}.{key}"), ClassId::new(self.classes.len()));
+        let source = SourcePlan::new(id, class, key("arrivals"), |variate, name| self.stream(variate, name));
+        self.sources.extend(source);
+        let size = class.kept_size().map(|size| self.stream(Variate::new(size), key("size")));
+        let first_step = StepId::new(self.steps.len());
+        self.classes.push(ClassPlan {
+            first_step,
+            size,
+            population: class.population.unwrap_or(0),
+            is_listed: class.is_listed(),
+        });
+
+        let plan = |patience: &Patience| PatiencePlan {
+            time: self.stream(Variate::new(patience.time()), key("patience")),
+            per_size: patience.per_size(),
+            power: patience.power(),
+        };
+        let (patience, stages) = (class.patience.as_ref().map(plan), class.stages());
+        let onward = stages.iter().enumerate().all(|(from, stage)| stage.next.iter().all(|(to, _)| *to > from));
+        let keeps_size_once = onward && stages.iter().filter(|stage| !stage.draws_anew).count() == 1;
+        let mut sizes = BTreeMap::new();
+        for stage in stages {
+            let (place, station) = stations[stage.station];
+            let fresh = || self.stream(Variate::new(&stage.size), key(&format!("sizes.{place}")));
+            let size = if stage.draws_anew { Some(*sizes.entry(stage.station).or_insert_with(fresh)) } else { None };
+            let shows_size = patience.is_some_and(|patience| patience.per_size > 0.0)
+                || matches!(station.discipline, Discipline::Srpt | Discipline::TokenBucket);
+            let routing = Routing::new(stage, first_step, || {
+                self.stream(Variate::UNIT_UNIFORM, key(&format!("routing.{place}")))
+            });
+            self.steps.push(Step {
+                station: StationId::new(stage.station),
+                size,
+                patience,
+                reneges_in_service: class.quits_in_service(station.discipline),
+                rank: priorities[stage.station].partition_point(|other| *other < stage.priority) as u16,
+                hides_size: !shows_size && (size.is_some() || keeps_size_once),
+                routing,
+            });
+        }
+    }
+
+    pub(super) fn sampler(&self, id: SamplerId, streams: &Streams) -> Sampler {
+        Sampler::new(&self.variates[id].0, streams, &self.variates[id].1)
+    }
+
+    pub(super) fn samplers(&self, streams: &Streams) -> Vec<Sampler> {
+        (0..self.variates.len()).map(|id| self.sampler(SamplerId::new(id), streams)).collect()
+    }
+
+    /// The interarrival times and the sizes of a model with one renewal source and one step.
+    pub(super) fn lone_samplers(&self, streams: &Streams) -> (Sampler, Sampler) {
+        let interarrivals = self.sources[0].interarrivals().expect("arrivals renew");
+        let sizes = self.steps[0].size.or(self.classes[0].size).expect("a job has a size");
+        (self.sampler(interarrivals, streams), self.sampler(sizes, streams))
+    }
+}

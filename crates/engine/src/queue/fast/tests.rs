@@ -1,0 +1,107 @@
+use std::sync::Arc;
+
+use fluxq_model::Model;
+use fluxq_stats::Observation;
+use proptest::prelude::*;
+use proptest::sample::select;
+
+use super::recursion::Recursion;
+use super::totals::Totals;
+use crate::buffer::testing::{assert_same_law_over, seeded};
+use crate::lanes::instruction_sets;
+use crate::queue::compile::Compiled;
+use crate::{FastPath, Meter, Paths, Streams, Window, simulator};
+
+const METRICS: &str = "'mean_jobs', 'utilization', 'throughput', 'mean_sojourn', 'mean_wait', 'sojourn_tail(0.25)', \
+    'sojourn_tail(2)', 'renege_probability', 'sojourn_quantile(0.9)'";
+
+fn model(station: &str, class: &str) -> Model {
+    let text = format!("metrics = [{METRICS}]\n[model.queue]\nstations.s = {{ {station} }}\nclasses.c = {{ {class} }}");
+    Model::parse(&text).unwrap_or_else(|error| panic!("{error}"))
+}
+
+/// Each has a mean of about 1.
+fn sizes() -> impl Strategy<Value = &'static str> {
+    select(vec![
+        "0.75",
+        "{ exponential.mean = 1 }",
+        "{ lognormal = { mean = 1, cv = 2 } }",
+        "{ gamma = { shape = 0.3, mean = 1 } }",
+        "{ sequence = [0.5, 0, 2.5] }",
+        "{ pareto = { shape = 2.5, minimum = 0.6 } }",
+        "{ phase_type = { initial = [1, 0], generator = [[-2, 2], [0, -2]] } }",
+    ])
+}
+
+fn arrivals(kind: usize, rate: f64) -> String {
+    match kind {
+        0 => format!("arrivals.poisson = {rate}"),
+        1 => format!("arrivals.interarrival.gamma = {{ shape = 0.5, mean = {} }}", 1.0 / rate),
+        _ => format!("arrivals.interarrival.sequence = [0, {}]", 2.0 / rate),
+    }
+}
+
+/// A fast path that draws the same jobs as the event loop must find the same totals.
+fn assert_same_totals(model: &Model, path: FastPath) {
+    let (block, window) = ([Streams::from_seed(1)], Window { warmup: 150.123, length: 700.0 });
+    let [fast, general] = [Paths::Fastest, Paths::General].map(|paths| simulator(model, paths).unwrap());
+    assert_eq!(fast.profile().fast_path, Some(path));
+    let [fast, general] =
+        [fast, general].map(|it| it.replicate(&block, window, &Meter::unlimited()).unwrap().remove(0));
+    let close = |a: f64, b: f64| (a - b).abs() <= 1e-9 * b;
+    for pair in fast.observations.iter().zip(&general.observations) {
+        match pair {
+            (Observation::Ratio(a), Observation::Ratio(b)) => {
+                assert!(close(a.numerator * b.denominator, b.numerator * a.denominator), "{pair:?}");
+            }
+            (fast, general) => assert_eq!(fast, general),
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(150))]
+
+    #[test]
+    fn the_recursions_serve_each_job_as_the_event_loop_does(
+        size in sizes(),
+        kind in 0..3usize,
+        servers in select(vec![1, 1, 2, 7]),
+        patience in select(vec!["", "", ", patience.time = 0", ", patience.time.exponential.mean = 0.5", ", patience.per_size = 0.7"]),
+    ) {
+        prop_assume!(kind < 2 || (size.starts_with('{') && !size.contains("sequence")));
+        let class = format!("{}, size = {size}{patience}", arrivals(kind, 2.7 * f64::from(servers)));
+        assert_same_totals(&model(&format!("discipline = 'fifo', speed = 3, servers = {servers}"), &class), FastPath::Recursion);
+    }
+
+    #[test]
+    fn sharing_serves_each_job_as_the_event_loop_does(size in sizes(), kind in 0..2usize) {
+        // The smallest of the gamma sizes are lost in the rounding of either path's clock.
+        prop_assume!((kind == 1 || !size.contains("exponential")) && !size.contains("gamma"));
+        let class = format!("{}, size = {size}", arrivals(kind, 2.7));
+        assert_same_totals(&model("discipline = 'ps', speed = 3", &class), FastPath::Sharing);
+    }
+}
+
+#[test]
+fn memoryless_sharing_has_the_law_of_the_event_loop() {
+    let model = model("discipline = 'ps', speed = 2", "arrivals.poisson = 1.2, size.exponential.mean = 1");
+    let [fast, general] = [Paths::Fastest, Paths::General].map(|paths| simulator(&model, paths).unwrap());
+    assert_eq!(fast.profile().fast_path, Some(FastPath::Memoryless));
+    assert_same_law_over(&*fast, &*general, Window { warmup: 100.0, length: 10_000.0 }, 256);
+}
+
+#[test]
+fn every_instruction_set_gives_the_same_bytes() {
+    let class = "arrivals.poisson = 0.9, size.lognormal = { mean = 1, cv = 1 }, patience.time = 9";
+    let Model::Queue(query) = model("discipline = 'fifo'", class) else { unreachable!() };
+    let recursion = Recursion { model: Arc::new(Compiled::new(&query.system)), servers: 1, pace: 1.0 };
+    let found = instruction_sets().into_iter().map(|arch| {
+        let (mut totals, window) =
+            (Totals { tails: vec![(3.0, 0.0)], ..Totals::default() }, Window { warmup: 9.0, length: 1e4 });
+        recursion.replicate(arch, &Streams::from_seed(1), window, &mut totals, &Meter::unlimited()).unwrap();
+        format!("{totals:?}")
+    });
+    let found: Vec<String> = found.collect();
+    assert!(found.iter().all(|totals| *totals == found[0]), "{found:?}");
+}

@@ -1,0 +1,83 @@
+//! The totals that a fast path keeps, and the metrics that follow from them.
+
+use fluxq_model::queue::{Metric, Quantity};
+use fluxq_stats::{Histogram, Observation, Recorder};
+
+use crate::Outcome;
+
+/// Each sojourn tail costs every job a comparison.
+const MOST_TAILS: usize = 32;
+
+/// What a window saw. Jobs count in the window where they leave, and integrals are cut at its edges.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Totals {
+    pub(super) completed: f64,
+    pub(super) reneged: f64,
+    /// Of completed jobs.
+    pub(super) sojourns: f64,
+    pub(super) waits: f64,
+    /// The integrals of the jobs present, and of the busy servers.
+    pub(super) area: f64,
+    pub(super) busy: f64,
+    /// Times, each with the sojourns that are longer.
+    pub(super) tails: Vec<(f64, f64)>,
+    pub(super) histogram: Option<Recorder>,
+}
+
+impl Totals {
+    /// Adds a completed job to the tails and the histogram. The sojourn counts `times` over, which is 0 or 1.
+    #[inline(always)]
+    pub(super) fn record(&mut self, sojourn: f64, times: f64) {
+        self.tails.iter_mut().for_each(|(tail, count)| *count += f64::from(u8::from(sojourn > *tail)) * times);
+        self.histogram.iter_mut().for_each(|histogram| histogram.record(sojourn, times));
+    }
+}
+
+/// The metrics wanted of a station with so many servers.
+pub(super) struct Wanted {
+    quantities: Vec<Quantity>,
+    servers: f64,
+}
+
+impl Wanted {
+    /// `None` if some metric does not follow from [`Totals`].
+    pub(super) fn new(metrics: &[Metric], servers: u64) -> Option<Self> {
+        let wanted =
+            Self { quantities: metrics.iter().map(|metric| metric.quantity).collect(), servers: servers as f64 };
+        let blank = wanted.blank_totals();
+        (blank.tails.len() <= MOST_TAILS && wanted.outcome(blank, 1.0, 0).is_some()).then_some(wanted)
+    }
+
+    pub(super) fn blank_totals(&self) -> Totals {
+        let tail =
+            |quantity: &Quantity| if let Quantity::SojournTail(time) = quantity { Some((*time, 0.0)) } else { None };
+        let has_quantile = self.quantities.iter().any(|quantity| matches!(quantity, Quantity::SojournQuantile(_)));
+        Totals {
+            tails: self.quantities.iter().filter_map(tail).collect(),
+            histogram: has_quantile.then(Recorder::real),
+            ..Totals::default()
+        }
+    }
+
+    pub(super) fn outcome(&self, mut totals: Totals, length: f64, events: u64) -> Option<Outcome> {
+        let histogram = totals.histogram.as_mut().map_or_else(Histogram::default, Recorder::take);
+        let (mut tails, capacity, ended) =
+            (totals.tails.iter(), self.servers * length, totals.completed + totals.reneged);
+        let observe = |quantity: &Quantity| {
+            let (numerator, denominator) = match quantity {
+                Quantity::MeanJobs => (totals.area, length),
+                Quantity::JobsPmf(0) if self.servers == 1.0 => ((length - totals.busy).max(0.0), length),
+                Quantity::Utilization => (totals.busy.min(capacity), capacity),
+                Quantity::Throughput => (totals.completed, length),
+                Quantity::MeanSojourn => (totals.sojourns, totals.completed),
+                Quantity::MeanWait => (totals.waits, totals.completed),
+                Quantity::SojournTail(_) => (tails.next()?.1, totals.completed),
+                Quantity::SojournQuantile(_) => return Some(Observation::Histogram(histogram.clone())),
+                Quantity::RenegeProbability | Quantity::LossFraction => (totals.reneged, ended),
+                _ => return None,
+            };
+            Some(Observation::ratio(numerator, denominator))
+        };
+        Some(Outcome { observations: self.quantities.iter().map(observe).collect::<Option<_>>()?, events })
+    }
+}

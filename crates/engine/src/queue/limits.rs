@@ -1,0 +1,34 @@
+//! The limits that keep a run from exhausting memory or going on for ever, and their messages.
+
+use crate::Halt;
+
+/// The most jobs present. So many take about 500 MB.
+pub(super) const MOST_JOBS: usize = 4_000_000;
+pub(super) const MOST_EVENTS_AN_INSTANT: u64 = 8 * MOST_JOBS as u64;
+
+#[cold]
+pub(super) fn too_many_jobs(place: &str) -> Halt {
+    Halt::Refused(format!(
+        "more than {MOST_JOBS} jobs are {place}, which is the limit, and the model may be unstable; lower the load, \
+         shorten `patience`, or set `max_jobs`"
+    ))
+}
+
+#[cold]
+pub(super) fn endless_batch() -> Halt {
+    Halt::Refused(format!("more than {MOST_JOBS} jobs arrive at one instant; spread the arrivals over time"))
+}
+
+#[cold]
+pub(super) fn endless_instant() -> Halt {
+    Halt::Refused(format!(
+        "more than {MOST_EVENTS_AN_INSTANT} events happen at one instant, so jobs go round in no time; give them a \
+         positive size and patience at some station"
+    ))
+}
+
+/// Nothing more will happen, and yet a job is present.
+#[cold]
+pub(super) fn never_ends() -> Halt {
+    Halt::Refused("a job is too large ever to finish; bound its `size`, or set `length`".into())
+}

@@ -1,0 +1,25 @@
+//! What statistics, sample paths and rare-event estimators see of a run.
+
+use super::ids::StationId;
+use super::jobs::{Job, Stay};
+use super::sum::Sum;
+
+/// Is told of every visit to a `station`, and with `None` of every journey. A job that is blocked arrives and departs at
+/// once. `time` is that since the run began.
+pub(super) trait Observer {
+    fn arrived(&mut self, station: Option<StationId>, job: &Job, time: Sum);
+
+    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, time: Sum);
+
+    /// Asked after each round of an instant.
+    #[inline(always)]
+    fn wants_pause(&self) -> bool {
+        false
+    }
+}
+
+impl Observer for () {
+    fn arrived(&mut self, _: Option<StationId>, _: &Job, _: Sum) {}
+
+    fn departed(&mut self, _: Option<StationId>, _: &Job, _: &Stay, _: Sum) {}
+}

@@ -1,0 +1,55 @@
+//! How a station divides its service. Limits, patience, the speed and the clock are the station's business.
+
+use crate::queue::ids::JobId;
+use crate::queue::jobs::{Job, Jobs};
+use crate::queue::sum::Sum;
+
+/// A discipline knows no time. It counts in `work`, that of one server: the integral of the speed.
+///
+/// Shares change only in `start_service`, which ends every round in which anything else was called, unless `enqueue`
+/// says that there is no need. No call but `rebase` and `resize` may cost more than O(log n), amortised.
+pub(super) trait Discipline {
+    /// Returns whether the jobs in service may have to change.
+    fn enqueue(&mut self, id: JobId, job: &mut Job) -> bool;
+
+    fn start_service(&mut self, jobs: &mut Jobs, now: Sum);
+
+    /// The work until the next job completes if nothing else happens. May be infinite.
+    fn until_completion(&self) -> f64;
+
+    fn serve(&mut self, work: f64);
+
+    /// Whether a job is done, or would be after the work `slack`.
+    fn is_done(&self, slack: f64) -> bool;
+
+    /// Gives up the job that is done. It keeps its server.
+    fn finish(&mut self, jobs: &mut Jobs, now: Sum) -> JobId;
+
+    /// Forgets a job in service that is not done, and whose tickets are about to be void. It keeps its server.
+    fn remove(&mut self, job: &Job);
+
+    fn release_server(&mut self, job: &Job);
+
+    /// The work that a job has received.
+    fn served(&self, job: &Job) -> f64;
+
+    /// The work in which a job in service would receive its whole size, at its present share.
+    fn work_needed(&self, job: &Job) -> f64;
+
+    /// Brings its own clock back to 0 and drops void tickets, in O(n). Returns the work that a permanent job has received
+    /// since the last call.
+    fn rebase(&mut self, jobs: &mut Jobs) -> f64;
+
+    /// Takes note that the sizes of jobs have changed, where their order of service does not depend on them. O(n log n).
+    fn resize(&mut self, jobs: &Jobs);
+
+    /// The jobs present that leave at this very instant, and so take no place, and whether one more of `size` would.
+    fn passing(&mut self, _: &Jobs, _size: f64, _slack: f64) -> (usize, bool) {
+        (0, false)
+    }
+
+    /// Work that jobs have been given ahead of the capacity: the tokens missing from a bucket.
+    fn advance_given(&self) -> f64 {
+        0.0
+    }
+}

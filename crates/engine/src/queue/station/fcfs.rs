@@ -1,0 +1,41 @@
+//! First come, first served.
+
+use std::collections::VecDeque;
+
+use super::servers::Line;
+use crate::queue::ids::JobId;
+use crate::queue::jobs::{Job, Jobs, Ticket};
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Fcfs(VecDeque<Ticket>);
+
+impl Line for Fcfs {
+    #[inline(always)]
+    fn push(&mut self, ticket: Ticket, _: &Job) {
+        self.0.push_back(ticket);
+    }
+
+    #[inline(always)]
+    fn pop(&mut self, jobs: &Jobs, _: f64) -> Option<JobId> {
+        loop {
+            let ticket = self.0.pop_front()?;
+            if jobs.is_visiting(ticket) {
+                return Some(ticket.job());
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn rebase(&mut self, jobs: &Jobs) {
+        if !self.0.is_empty() {
+            self.0.retain(|ticket| jobs.is_visiting(*ticket));
+        }
+    }
+}
+
+impl Fcfs {
+    /// Void ones too.
+    pub(super) fn tickets(&self) -> usize {
+        self.0.len()
+    }
+}

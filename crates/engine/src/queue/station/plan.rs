@@ -1,0 +1,50 @@
+//! A station prepared for simulation.
+
+use std::sync::Arc;
+
+use fluxq_model::queue::{Discipline, Queue, Speed, Station};
+
+use super::speed::SpeedPlan;
+
+#[derive(Debug)]
+pub(in crate::queue) struct StationPlan {
+    pub(in crate::queue) name: String,
+    pub(super) discipline: Discipline,
+    pub(super) servers: u64,
+    /// Those that `utilization` counts.
+    pub(super) counted_servers: f64,
+    pub(super) permanent: f64,
+    /// The most jobs in service that are not permanent. May be infinite.
+    pub(super) service_places: f64,
+    pub(super) depth: f64,
+    /// By class. Empty where they do not count.
+    pub(super) weights: Arc<[f64]>,
+    /// The number of different priorities.
+    pub(super) ranks: usize,
+    pub(super) mean_speed: f64,
+    pub(super) varying_speed: Option<Arc<SpeedPlan>>,
+}
+
+impl StationPlan {
+    pub(in crate::queue) fn new(queue: &Queue, name: &str, station: &Station, ranks: usize) -> Self {
+        let (discipline, speed) = (station.discipline, &station.speed);
+        Self {
+            name: name.to_owned(),
+            discipline,
+            servers: if discipline == Discipline::Delay { u64::MAX } else { station.servers },
+            counted_servers: station.server_count(),
+            permanent: station.permanent as f64,
+            service_places: station.service_places(),
+            depth: station.depth.unwrap_or(0.0),
+            weights: queue
+                .classes
+                .values()
+                .take_while(|_| discipline.is_weighted())
+                .map(|class| class.weight)
+                .collect(),
+            ranks,
+            mean_speed: if let Speed::Constant(speed) = speed { *speed } else { speed.mean() },
+            varying_speed: SpeedPlan::new(speed, format!("stations.{name}.speed")).map(Arc::new),
+        }
+    }
+}

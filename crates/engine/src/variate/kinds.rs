@@ -1,0 +1,156 @@
+//! Each distribution, prepared for drawing.
+
+use std::sync::Arc;
+
+use fluxq_model::Distribution;
+
+use super::blocks::{LONGEST_BLOCK, apply, gammas, normals, uniforms};
+use super::phase_type::PhaseType;
+use crate::choice::Choice;
+use crate::streams::Generator;
+use crate::vector_math::{exp, least, minus_log};
+
+/// Cloning is O(1).
+#[derive(Debug, Clone)]
+pub(crate) enum Variate {
+    Constant(f64),
+    Exponential { mean: f64 },
+    Uniform { low: f64, width: f64 },
+    Gamma { shape: f64, scale: f64 },
+    Hyperexponential(Arc<(Choice, Vec<f64>)>),
+    Lognormal { mu: f64, sigma: f64 },
+    Weibull { scale: f64, shape: f64 },
+    Pareto(Pareto),
+    PhaseType(Arc<PhaseType>),
+    Empirical(Arc<[f64]>),
+    Sequence { values: Arc<[f64]>, next: usize },
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Pareto {
+    pub(super) minimum: f64,
+    pub(super) shape: f64,
+    maximum: f64,
+    /// The probability that `maximum` conditions away.
+    pub(super) cut_off: f64,
+    /// A draw above this becomes the mean of such draws.
+    pub(super) fold: f64,
+}
+
+impl Pareto {
+    /// The value that is exceeded with probability `tail`, before any is conditioned away.
+    #[inline(always)]
+    pub(super) fn exceeded_with(self, tail: f64) -> f64 {
+        let value = least(self.minimum * exp(minus_log(tail) * (1.0 / self.shape)), self.maximum);
+        if value > self.fold { self.fold * self.shape / (self.shape - 1.0) } else { value }
+    }
+}
+
+impl Variate {
+    pub(crate) const UNIT_UNIFORM: Self = Self::Uniform { low: 0.0, width: 1.0 };
+
+    pub(crate) fn new(distribution: &Distribution) -> Self {
+        if let Some(rate) = distribution.exponential_rate() {
+            return Self::Exponential { mean: 1.0 / rate };
+        }
+        match distribution {
+            Distribution::Constant(value) => Self::Constant(*value),
+            Distribution::Exponential { .. } => Self::Exponential { mean: distribution.mean() },
+            Distribution::Uniform { low, high } => Self::Uniform { low: *low, width: high - low },
+            &Distribution::Erlang { phases, mean } => Self::Gamma { shape: phases as f64, scale: mean / phases as f64 },
+            &Distribution::Gamma { shape, mean } => Self::Gamma { shape, scale: mean / shape },
+            Distribution::Hyperexponential { probabilities, means } => {
+                Self::Hyperexponential(Arc::new((Choice::new(probabilities.iter().copied()), means.clone())))
+            }
+            Distribution::Lognormal { mean, cv } => {
+                let variance = (cv * cv).ln_1p();
+                Self::Lognormal { mu: mean.ln() - variance / 2.0, sigma: variance.sqrt() }
+            }
+            &Distribution::Weibull { shape, scale } => Self::Weibull { scale, shape },
+            &Distribution::Pareto { shape, minimum, maximum, fold_above } => {
+                let cut_off = maximum.map_or(0.0, |top| (minimum / top).powf(shape));
+                let (maximum, fold) = (maximum.unwrap_or(f64::MAX), fold_above.unwrap_or(f64::INFINITY));
+                Self::Pareto(Pareto { minimum, shape, maximum, cut_off, fold })
+            }
+            Distribution::PhaseType { initial, generator } => {
+                Self::PhaseType(Arc::new(PhaseType::new(initial, generator)))
+            }
+            Distribution::Empirical(empirical) => Self::Empirical(empirical.values().clone()),
+            Distribution::Sequence(values) => Self::Sequence { values: values.clone(), next: 0 },
+        }
+    }
+
+    pub(super) fn is_random(&self) -> bool {
+        !matches!(self, Self::Constant(_) | Self::Sequence { .. })
+    }
+
+    /// One draw of a phase-type distribution may take millions of steps, so none is made ahead.
+    pub(super) fn longest_block(&self) -> usize {
+        if matches!(self, Self::PhaseType(_)) { 1 } else { LONGEST_BLOCK }
+    }
+
+    #[inline(always)]
+    pub(super) fn fill(&mut self, generator: &mut Generator, block: &mut [f64]) {
+        match self {
+            Self::Constant(value) => block.fill(*value),
+            &mut Self::Exponential { mean } => {
+                uniforms(generator, block);
+                apply(
+                    block,
+                    #[inline(always)]
+                    |uniform| mean * minus_log(uniform),
+                );
+            }
+            &mut Self::Uniform { low, width } => {
+                uniforms(generator, block);
+                apply(block, |uniform| low + width * uniform);
+            }
+            &mut Self::Gamma { shape, scale } => {
+                gammas(shape, generator, block);
+                apply(block, |gamma| scale * gamma);
+            }
+            Self::Hyperexponential(mixture) => {
+                let ((phase, means), mut chances) = (&**mixture, [0.0; LONGEST_BLOCK]);
+                uniforms(generator, block);
+                apply(block, minus_log);
+                uniforms(generator, &mut chances[..block.len()]);
+                block.iter_mut().zip(&chances).for_each(|(value, chance)| *value *= means[phase.pick(*chance)]);
+            }
+            &mut Self::Lognormal { mu, sigma } => {
+                normals(generator, block);
+                apply(
+                    block,
+                    #[inline(always)]
+                    |normal| exp(mu + sigma * normal),
+                );
+            }
+            &mut Self::Weibull { scale, shape } => {
+                uniforms(generator, block);
+                apply(block, minus_log);
+                apply(
+                    block,
+                    #[inline(always)]
+                    |exponential| scale * exp(minus_log(exponential) * (-1.0 / shape)),
+                );
+            }
+            &mut Self::Pareto(pareto) => {
+                uniforms(generator, block);
+                apply(
+                    block,
+                    #[inline(always)]
+                    |uniform| pareto.exceeded_with(pareto.cut_off + uniform * (1.0 - pareto.cut_off)),
+                );
+            }
+            Self::PhaseType(phases) => block.fill_with(|| phases.draw(generator)),
+            Self::Empirical(values) => {
+                uniforms(generator, block);
+                apply(block, |uniform| values[((uniform * values.len() as f64) as usize).min(values.len() - 1)]);
+            }
+            Self::Sequence { values, next } => {
+                for value in block {
+                    (*value, *next) = (values[*next], if *next + 1 < values.len() { *next + 1 } else { 0 });
+                }
+            }
+        }
+    }
+}

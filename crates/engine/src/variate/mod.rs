@@ -1,0 +1,12 @@
+//! Draws from the distributions of a scenario, a block at a time and in vectors.
+
+mod blocks;
+mod kinds;
+mod phase_type;
+mod sampler;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use kinds::Variate;
+pub(crate) use phase_type::{event_weight, exit_rates, steps_to_exit};
+pub(crate) use sampler::Sampler;

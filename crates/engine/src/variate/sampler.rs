@@ -1,0 +1,99 @@
+//! A distribution with a random stream of its own.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::kinds::Variate;
+use crate::streams::{Generator, Streams, exponential, offspring, uniform};
+
+/// Blocks start this short and double, so that a stream that is seldom used, or often reseeded, wastes few draws.
+const FIRST_BLOCK: usize = 4;
+/// A value this close to what has elapsed of it may be a tie, and is not drawn anew.
+const NEARLY_OVER: f64 = 1e-9;
+/// A value is drawn anew by rejection with at most so many tries.
+const REDRAWS: usize = 8;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Sampler {
+    block: Vec<f64>,
+    next: usize,
+    variate: Variate,
+    generator: Generator,
+}
+
+impl Sampler {
+    /// Draws from `variate` on the stream called `name`.
+    pub(crate) fn new(variate: &Variate, streams: &Streams, name: &str) -> Self {
+        Self { block: Vec::new(), next: 0, variate: variate.clone(), generator: streams.generator(name) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn draw(&mut self) -> f64 {
+        if self.next >= self.block.len() {
+            self.refill(Arch::new());
+        }
+        self.next += 1;
+        self.block[self.next - 1]
+    }
+
+    /// The values that so many calls of [`Sampler::draw`] would give.
+    pub(crate) fn draw_into(&mut self, mut values: &mut [f64]) {
+        while !values.is_empty() {
+            if self.next >= self.block.len() {
+                self.refill(Arch::new());
+            }
+            let (now, later) = values.split_at_mut(values.len().min(self.block.len() - self.next));
+            now.copy_from_slice(&self.block[self.next..][..now.len()]);
+            (self.next, values) = (self.next + now.len(), later);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn refill(&mut self, arch: Arch) {
+        struct Fill<'a>(&'a mut Variate, &'a mut Generator, &'a mut [f64]);
+        impl WithSimd for Fill<'_> {
+            type Output = ();
+
+            #[inline(always)]
+            fn with_simd<S: Simd>(self, _: S) {
+                self.0.fill(self.1, self.2);
+            }
+        }
+        self.block.resize((2 * self.block.len()).max(FIRST_BLOCK).min(self.variate.longest_block()), 0.0);
+        self.next = 0;
+        arch.dispatch(Fill(&mut self.variate, &mut self.generator, &mut self.block));
+    }
+
+    /// Goes on with an independent stream. A sequence is not random, and keeps its place.
+    pub(crate) fn reseed(&mut self, seeds: &mut Generator) {
+        if self.variate.is_random() {
+            self.generator = offspring(seeds);
+            self.block.clear();
+        }
+    }
+
+    /// A value to take the place of `old`, of which nothing has shown but that it exceeds `elapsed`. Where there is no
+    /// cheap one, the old one stays.
+    pub(crate) fn redraw(&mut self, old: f64, elapsed: f64) -> f64 {
+        let age = elapsed.max(0.0) * (1.0 + NEARLY_OVER);
+        match self.variate {
+            _ if old <= age || !self.variate.is_random() => old,
+            Variate::Exponential { mean } => age + mean * exponential(&mut self.generator),
+            Variate::Weibull { scale, shape } => {
+                scale * ((age / scale).powf(shape) + exponential(&mut self.generator)).powf(1.0 / shape)
+            }
+            Variate::Pareto(pareto) if age < pareto.fold => {
+                let beyond = (pareto.minimum / age.max(pareto.minimum)).powf(pareto.shape);
+                pareto.exceeded_with(pareto.cut_off + (1.0 - uniform(&mut self.generator)) * (beyond - pareto.cut_off))
+            }
+            _ => (0..REDRAWS).map(|_| self.draw()).find(|value| *value > age).unwrap_or(old),
+        }
+    }
+
+    /// The next block, on this instruction set.
+    #[cfg(test)]
+    pub(super) fn next_block(&mut self, arch: Arch) -> Vec<f64> {
+        self.refill(arch);
+        self.block.clone()
+    }
+}

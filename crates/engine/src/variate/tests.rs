@@ -1,0 +1,73 @@
+use fluxq_model::Distribution;
+use statrs::distribution::{ContinuousCDF, Exp, Gamma, LogNormal, Pareto, Uniform, Weibull};
+
+use super::{Sampler, Variate};
+use crate::Streams;
+use crate::lanes::instruction_sets;
+
+const DRAWS: usize = 400_000;
+
+type Cdf = Box<dyn Fn(f64) -> f64>;
+
+fn cases() -> Vec<(Distribution, Cdf)> {
+    fn of(reference: impl ContinuousCDF<f64, f64> + 'static) -> Cdf {
+        Box::new(move |value| reference.cdf(value))
+    }
+    let gamma = |shape: f64| (Distribution::Gamma { shape, mean: 2.0 }, of(Gamma::new(shape, shape / 2.0).unwrap()));
+    let pareto = |maximum| Distribution::Pareto { shape: 1.5, minimum: 2.0, maximum, fold_above: None };
+    let mixture = Distribution::Hyperexponential { probabilities: vec![0.9, 0.1], means: vec![1.0, 20.0] };
+    vec![
+        (Distribution::Exponential { mean: Some(4.0), rate: None }, of(Exp::new(0.25).unwrap())),
+        (Distribution::Uniform { low: 1.0, high: 3.0 }, of(Uniform::new(1.0, 3.0).unwrap())),
+        (Distribution::Erlang { phases: 2, mean: 1.0 }, of(Gamma::new(2.0, 2.0).unwrap())),
+        gamma(0.4),
+        gamma(1.1),
+        gamma(300.0),
+        (Distribution::Lognormal { mean: 5f64.sqrt(), cv: 2.0 }, of(LogNormal::new(0.0, 5f64.ln().sqrt()).unwrap())),
+        (Distribution::Weibull { shape: 0.5, scale: 3.0 }, of(Weibull::new(0.5, 3.0).unwrap())),
+        (pareto(None), of(Pareto::new(2.0, 1.5).unwrap())),
+        (pareto(Some(8.0)), Box::new(|value| (1.0 - (2.0 / value).powf(1.5)) / 0.875)),
+        (mixture, Box::new(|value| 1.0 - 0.9 * (-value).exp() - 0.1 * (-value / 20.0).exp())),
+    ]
+}
+
+fn sampler(distribution: &Distribution) -> Sampler {
+    Sampler::new(&Variate::new(distribution), &Streams::from_seed(1), "draws")
+}
+
+/// Kolmogorov's test, a count in the far tail, and correlations within a block. False alarms: about 1e-4 in all.
+#[test]
+fn draws_have_their_distribution_and_are_uncorrelated() {
+    let root = (DRAWS as f64).sqrt();
+    for (distribution, cdf) in cases() {
+        let mut sampler = sampler(&distribution);
+        let mut ranks: Vec<f64> = (0..DRAWS).map(|_| cdf(sampler.draw())).collect();
+        for (lag, power) in [(1, 1), (4, 1), (128, 1), (128, 2)] {
+            let (mean, variance) = if power == 1 { (0.0, 1.0 / 12.0) } else { (1.0 / 12.0, 1.0 / 180.0) };
+            let centred = |rank: &f64| (rank - 0.5).powi(power) - mean;
+            let sum: f64 = ranks.iter().zip(&ranks[lag..]).map(|(a, b)| centred(a) * centred(b)).sum();
+            assert!(sum.abs() < 5.0 * variance * root, "{distribution:?} at lag {lag}");
+        }
+        let far = ranks.iter().filter(|rank| **rank > 0.999).count() as f64;
+        assert!((far - 400.0).abs() < 100.0, "{distribution:?}: {far}");
+        ranks.sort_by(f64::total_cmp);
+        let distance =
+            (0..).zip(&ranks).map(|(below, rank)| (rank - f64::from(below) / DRAWS as f64).abs()).fold(0.0, f64::max);
+        assert!(distance * root < 2.6, "{distribution:?}: {distance}");
+    }
+}
+
+#[test]
+fn every_instruction_set_draws_the_same_bytes() {
+    for (distribution, _) in cases() {
+        let blocks = |arch| -> Vec<f64> {
+            let mut sampler = sampler(&distribution);
+            (0..10).flat_map(|_| sampler.next_block(arch)).collect()
+        };
+        let mut copied = vec![0.0; blocks(pulp::Arch::Scalar).len()];
+        sampler(&distribution).draw_into(&mut copied);
+        instruction_sets()
+            .into_iter()
+            .for_each(|arch| assert_eq!(blocks(arch), copied, "{distribution:?} on {arch:?}"));
+    }
+}
