@@ -31,7 +31,7 @@ fn main() {
         bench.fluxq("run", &scenario(two, exponential, TIME), 1),
         bench.fluxq("run", &scenario(two, exponential, TIME), 2),
         bench.fluxq("run", &scenario("", exponential, TIME), 1),
-        bench.fluxq("run", &scenario(two, "{ lognormal = { mean = 0.5, cv = 1 } }", TIME / 20.0), 1),
+        bench.fluxq("run", &scenario(two, "{ lognormal = { mean = 0.5, cv = 1 } }", TIME / 4.0), 1),
     ]);
     for (name, row, truth) in [("throughput", 0, 10.26506), ("mean_content", 1, 1.180124)] {
         assert_near(name, baseline.printed(name), truth, 0.005);
@@ -53,5 +53,9 @@ fn main() {
         default_set.cpu_seconds / one_thread.cpu_seconds,
         "at most 2",
     );
-    report("access: lognormal sizes, speed over access.c", baseline.cpu_seconds / (20.0 * general.cpu_seconds), "");
+    report(
+        "access: lognormal sizes, speed over access.c",
+        baseline.cpu_seconds / (4.0 * general.cpu_seconds),
+        "at least 0.3, aim 0.5",
+    );
 }

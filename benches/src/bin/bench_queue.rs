@@ -47,5 +47,9 @@ fn main() {
         "under 3",
     );
     report("cost of the default metrics over that of one", cost(&defaults), "at most 2");
-    report("jobs that may quit, at load 1: speed over ps_heap.c", bare.cpu_seconds / impatient.cpu_seconds, "");
+    report(
+        "jobs that may quit, at load 1: speed over ps_heap.c",
+        bare.cpu_seconds / impatient.cpu_seconds,
+        "at least 0.6, aim 1",
+    );
 }

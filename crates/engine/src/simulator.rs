@@ -44,7 +44,7 @@ pub enum Horizon {
     Independent,
 }
 
-/// A simulator for a special case, which has random streams of its own.
+/// A simulator for a special case.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum FastPath {
     Table,
@@ -52,6 +52,13 @@ pub enum FastPath {
     Recursion,
     Memoryless,
     Sharing,
+}
+
+impl FastPath {
+    /// If not, it draws the very numbers that the general simulator does.
+    pub fn has_own_streams(self) -> bool {
+        !matches!(self, Self::Recursion | Self::Sharing)
+    }
 }
 
 /// A distribution that the simulator draws from, so that `study` can tell when a run has not seen its tail.
@@ -69,7 +76,7 @@ pub struct DrawnLaw {
 pub struct Profile {
     /// The estimator's name in results: `replications` for plain simulation.
     pub method: &'static str,
-    /// The fast path behind it, if any. Two simulators share their random numbers only if they have the same.
+    /// The fast path behind it, if any.
     pub fast_path: Option<FastPath>,
     pub horizon: Horizon,
     /// One for each of the model's metrics, in order.
@@ -93,6 +100,10 @@ pub struct Profile {
     pub listed_span: f64,
     /// What an event counts for in a budget: more than 1 where a single draw takes many steps.
     pub event_weight: f64,
+    /// The nanoseconds that an event takes on a processor of today, roughly: in replications, and in pilot runs, which a
+    /// fast path leaves to a slower one. They follow from the model alone, so that a budget made of them does too.
+    pub event_cost: f64,
+    pub pilot_event_cost: Option<f64>,
     /// The events that preparing the simulator took.
     pub tuning_events: u64,
     /// The replications that it runs at once, for the price of about one.
@@ -117,9 +128,16 @@ impl Profile {
             exposures: Vec::new(),
             listed_span: f64::INFINITY,
             event_weight: 1.0,
+            event_cost: f64::INFINITY,
+            pilot_event_cost: None,
             tuning_events: 0,
             lanes: 1,
         }
+    }
+
+    /// The same on a fast path, where an event costs so many nanoseconds.
+    pub(crate) fn on(self, path: FastPath, event_cost: f64) -> Self {
+        Self { fast_path: Some(path), event_cost, pilot_event_cost: Some(self.event_cost), ..self }
     }
 }
 

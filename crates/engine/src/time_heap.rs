@@ -71,9 +71,14 @@ impl<T: Copy + Default> TimeHeap<T> {
         self.near + self.far.len()
     }
 
-    /// In no order.
+    /// The times and items, in no order.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (f64, T)> {
+        let far = self.far.iter().map(|entry| (f64::from_bits(entry.time_bits), entry.item));
+        self.sorted[1..=self.near].iter().copied().chain(far)
+    }
+
     pub(crate) fn items(&self) -> impl Iterator<Item = T> {
-        self.sorted[1..=self.near].iter().map(|(_, item)| *item).chain(self.far.iter().map(|entry| entry.item))
+        self.entries().map(|(_, item)| item)
     }
 
     /// Infinite if there is nothing.

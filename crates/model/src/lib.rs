@@ -59,5 +59,5 @@ pub use problem::Problem;
 pub use random::random_scenario;
 pub use scenario::{Point, Scenario, ScenarioText, label};
 pub use schema::schema;
-pub use settings::{Compare, Method, RunSettings};
+pub use settings::{Compare, LEAST_DEFAULT_EVENTS, Method, RunSettings};
 pub use system::{Model, Query, STARTERS};

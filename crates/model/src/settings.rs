@@ -11,6 +11,9 @@ use crate::problem::Problem;
 
 pub(crate) const CONFIDENCE: RangeInclusive<f64> = 0.5..=0.999999;
 pub(crate) const EVENTS: RangeInclusive<u64> = 1_000..=1_000_000_000_000_000_000;
+/// The default budget of a point: the events that take about this long, and no fewer than so many.
+const DEFAULT_NANOSECONDS: f64 = 30e9;
+pub const LEAST_DEFAULT_EVENTS: u64 = 100_000_000;
 
 /// How much to simulate. With neither `replications` nor `length`, the run grows until it is precise enough.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -24,7 +27,7 @@ pub struct RunSettings {
     /// The wanted half-width over the mean. The default is 0.01.
     #[serde(skip_serializing_if = "Option::is_none")]
     precision: Option<f64>,
-    /// The events that a growing run may spend on each point. The default is 1e8.
+    /// The events that a growing run may spend on each point. The default follows their cost, to about 30 CPU seconds.
     #[serde(skip_serializing_if = "Option::is_none")]
     max_events: Option<u64>,
     /// A fixed number of replications.
@@ -87,9 +90,14 @@ impl RunSettings {
         self.precision.unwrap_or(0.01)
     }
 
-    /// The events that a growing run may spend on each point.
+    /// The events that a growing run may spend on each point, where nothing is known of their cost.
     pub fn max_events(&self) -> u64 {
-        self.max_events.unwrap_or(100_000_000)
+        self.max_events.unwrap_or(LEAST_DEFAULT_EVENTS)
+    }
+
+    /// The same where an event takes so many nanoseconds.
+    pub fn max_events_at(&self, event_cost: f64) -> u64 {
+        self.max_events.unwrap_or(LEAST_DEFAULT_EVENTS.max((DEFAULT_NANOSECONDS / event_cost) as u64))
     }
 
     /// Whether the scenario fixes both the number and the length of the replications.
@@ -117,7 +125,7 @@ impl RunSettings {
         self.length.map_or(Ok(()), |length| positive("length", length))?;
         self.warmup.map_or(Ok(()), |warmup| non_negative("warmup", warmup))?;
         if !self.is_fixed() {
-            (self.precision, self.max_events) = (Some(self.precision()), Some(self.max_events()));
+            self.precision = Some(self.precision());
             return Ok(None);
         }
         let unused = self.precision.is_some() || self.max_events.is_some();

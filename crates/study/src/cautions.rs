@@ -51,7 +51,7 @@ impl Cautions {
         if !random && settings.replications.is_some_and(|asked| asked > 1) {
             self.warnings.push("nothing is random, so one replication was run: the others would be the same".into());
         }
-        if !settings.is_fixed() && simulation.events() as f64 > BUDGET_SLACK * settings.max_events() as f64 {
+        if !settings.is_fixed() && simulation.events() as f64 > BUDGET_SLACK * simulation.plain.budget() as f64 {
             self.warnings.push(format!(
                 "the run took {} events, more than max_events, since it needs that many for the `replications`, \
                  `length`, `warmup` or arrivals given: lower them, or raise --max-events",

@@ -96,14 +96,17 @@ impl<'a> Series<'a> {
         self.events.max((self.replications as f64 * (self.expected_events() / 2.0).max(100.0)) as u64)
     }
 
+    /// The events that its point may spend, at the cost of this series' own.
+    pub(crate) fn budget(&self) -> u64 {
+        self.settings.max_events_at(self.profile().event_cost)
+    }
+
     fn terms(&self) -> Terms {
         let RunSettings { length, warmup, .. } = self.settings;
         let most_events = match self.profile().horizon {
             Horizon::Finite => u64::MAX,
-            _ if length.or(*warmup).is_some() => {
-                self.settings.max_events().max((RUNAWAY * self.expected_events()) as u64)
-            }
-            _ => self.settings.max_events(),
+            _ if length.or(*warmup).is_some() => self.budget().max((RUNAWAY * self.expected_events()) as u64),
+            _ => self.budget(),
         };
         Terms { general: self.site.general, most_events }
     }

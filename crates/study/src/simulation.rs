@@ -57,23 +57,21 @@ impl<'a> Simulation<'a> {
         check_span(profile, "warmup", settings.warmup)?;
         let given = Given { replications: settings.replications, length: settings.length, warmup: settings.warmup };
         let fixed_span = given.replications.zip(given.length).map(|(count, length)| count as f64 * length);
+        let budget = settings.max_events_at(profile.event_cost);
+        let at_pilots_pace = settings.max_events_at(profile.pilot_event_cost.unwrap_or(profile.event_cost));
         let pilot_budget = match fixed_span {
             // With nothing left to choose, the pilot only looks for reasons to warn.
             Some(span) if given.warmup.is_some() => (0.1 * span * profile.event_rate).clamp(2e5, 2.5e7) as u64,
-            _ => settings.max_events() / 4,
+            _ => at_pilots_pace / 4,
         };
         let id = SeriesId { point: site.point, rare: None, trial: false };
-        let run_events =
-            fixed_span.map_or(settings.max_events() as f64, |span| span * profile.event_rate * profile.event_weight);
-        let limit = if fixed_span.is_some() { settings.max_events() } else { settings.max_events() / 3 };
+        let run_events = fixed_span.map_or(budget as f64, |span| span * profile.event_rate * profile.event_weight);
+        let limit = if fixed_span.is_some() { at_pilots_pace } else { at_pilots_pace / 3 };
         let timing = site.pilot(&*simulator, id, PilotBudget { events: pilot_budget, limit, run_events })?;
-        let planned = plan(profile, &timing, given, settings.max_events().saturating_sub(timing.events));
+        let planned = plan(profile, &timing, given, budget.saturating_sub(timing.events));
         let plain = Series::new(simulator, site.clone(), id, settings, (timing, planned.window), None);
-        let expected = if settings.is_fixed() {
-            planned.replications as f64 * plain.expected_events()
-        } else {
-            settings.max_events() as f64
-        };
+        let expected =
+            if settings.is_fixed() { planned.replications as f64 * plain.expected_events() } else { budget as f64 };
         if expected > 1e19 {
             let cause = format!("the run would take about {expected:.0e} events, which no machine can finish");
             return Err(Halt::Refused(format!("{cause}; lower `length`, `warmup` or `replications`")));
@@ -186,11 +184,21 @@ impl<'a> Simulation<'a> {
     }
 
     fn events_left(&self) -> u64 {
-        if self.settings.is_fixed() { u64::MAX } else { self.settings.max_events().saturating_sub(self.events()) }
+        if self.settings.is_fixed() { u64::MAX } else { self.plain.budget().saturating_sub(self.events()) }
+    }
+
+    /// An estimator's events are dear, so a default budget does not grow for them.
+    fn events_left_for_estimators(&self) -> u64 {
+        let spent = self.events() - self.plain.events - self.plain.timing.events;
+        if self.settings.is_fixed() {
+            u64::MAX
+        } else {
+            self.events_left().min(self.settings.max_events().saturating_sub(spent))
+        }
     }
 
     /// Gives a metric its own estimator where the settings ask for one, or where plain simulation cannot reach the
-    /// precision within the budget and a trial shows that the estimator does better.
+    /// precision within an estimator's budget and a trial shows that the estimator does better.
     fn choose_rare(&mut self, metrics: &[usize]) -> Result<(), Halt> {
         let settings = self.settings;
         let wanted = |&metric: &usize| match settings.method {
@@ -228,13 +236,14 @@ impl<'a> Simulation<'a> {
         }
         let model = self.subject.alone[metric].get_or_init(|| self.subject.model.select(&[metric]));
         let interrupted = || monitor.interrupted();
-        let allowed = tuning_budget(settings).min(self.events_left() / 2);
+        let allowed = tuning_budget(settings).min(self.events_left_for_estimators() / 2);
         let meter = Meter::new(allowed, &interrupted);
         let tuned = estimator(model, &self.site.root, settings, &meter);
         self.discarded += meter.spent().min(allowed);
         let Some(simulator) = tuned else { return Ok(None) };
         // A fixed effort gives each estimator as many events as plain simulation is expected to take.
-        let share = if settings.is_fixed() { self.progress.expected } else { self.events_left() / shares };
+        let share =
+            if settings.is_fixed() { self.progress.expected } else { self.events_left_for_estimators() / shares };
         let limit = if settings.is_fixed() { share.max(settings.max_events()) } else { share / 2 };
         let timing =
             self.site.pilot(&*simulator, id, PilotBudget { events: share / 8, limit, run_events: share as f64 })?;
@@ -278,7 +287,7 @@ impl<'a> Simulation<'a> {
             self.grow(None, plain_metrics, self.events_left() / 2)?;
         }
         for index in 0..self.rare.len() {
-            self.grow(Some(index), &[0], self.events_left() / (self.rare.len() - index) as u64)?;
+            self.grow(Some(index), &[0], self.events_left_for_estimators() / (self.rare.len() - index) as u64)?;
         }
         self.grow(None, plain_metrics, self.events_left())
     }

@@ -135,8 +135,10 @@ impl<'a> Study<'a> {
     /// Whether the fastest simulator of every point is of one kind, and so draws the same random numbers.
     fn has_one_path(&self) -> bool {
         let models = self.scenario.points.iter().filter_map(|point| point.model.as_ref().ok());
-        let paths: Vec<_> =
-            models.filter_map(|model| Some(simulator(model, Paths::Fastest).ok()?.profile().fast_path)).collect();
+        let own_streams = |model| {
+            Some(simulator(model, Paths::Fastest).ok()?.profile().fast_path.filter(|path| path.has_own_streams()))
+        };
+        let paths: Vec<_> = models.filter_map(own_streams).collect();
         paths.windows(2).all(|pair| pair[0] == pair[1])
     }
 

@@ -11,11 +11,13 @@ use std::f64::consts::PI;
 use fluxq_model::access::{Access, Metric};
 use fluxq_model::{Distribution, Feature, Guide, Query, Supported};
 
+use self::laned::LanedUsers;
 use self::users::{PushScale, Users};
 use crate::buffer::Dimensions;
 use crate::buffer::gauge::Reading;
+use crate::buffer::laned::widen;
 use crate::buffer::link::{General, Link};
-use crate::buffer::markov::{MARKOV_FEATURES, Markov};
+use crate::buffer::markov::{EVENT_COST, MARKOV_FEATURES, Markov};
 use crate::buffer::overflow::Rare;
 use crate::causes::{of_law, parts, recovery_time};
 use crate::variate::event_weight;
@@ -32,7 +34,7 @@ const SPLITTING_SUPPORTS: Supported =
 
 pub(crate) fn simulator(query: &Query<Access, Metric>, paths: Paths) -> Result<Box<dyn Simulator + '_>, Halt> {
     Ok(match markov(query)?.filter(|_| paths == Paths::Fastest) {
-        Some(fast) => laned::widen(&query.system, fast),
+        Some(fast) => widen(LanedUsers::new(&query.system), fast),
         None => Box::new(general(query)?),
     })
 }
@@ -74,7 +76,7 @@ fn markov(query: &Query<Access, Metric>) -> Result<Option<Markov>, Halt> {
     };
     let (readings, profile) = prepare(query)?;
     let (table, first) = table::build(access, think_rate, file_rate);
-    let profile = Profile { fast_path: Some(FastPath::Table), ..profile };
+    let profile = profile.on(FastPath::Table, EVENT_COST);
     Ok(Some(Markov { table, first, readings, dimensions: dimensions(access), profile }))
 }
 
@@ -138,6 +140,7 @@ fn prepare(query: &Query<Access, Metric>) -> Result<(Vec<Reading>, Profile), Hal
         random: access.think_time.is_random() || access.file_size.is_random(),
         causes: causes(access, dimensions.event_rate / 2.0, flow),
         exposures: readings.iter().map(|reading| reading.exposure(&dimensions, flow)).collect(),
+        event_cost: 20.0 + 4.0 * (access.users as f64).log2(),
         event_weight: event_weight(&laws, dimensions.event_rate)?,
         laws,
         ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time)

@@ -97,7 +97,8 @@ fn every_lane_width_gives_the_same_bytes() {
         [("['throughput', 'mean_content']", vec![]), ("['loss_rate', 'content_tail(1)']", vec![1.0])]
     {
         let query = query(metrics, keys);
-        let kernel = laned::Laned::new(&query.system, markov(&query).unwrap().unwrap(), levels);
+        let kernel =
+            crate::buffer::laned::Laned::new(LanedUsers::new(&query.system), markov(&query).unwrap().unwrap(), levels);
         crate::lanes::assert_every_width_agrees(&kernel, Window { warmup: 5.0, length: 50.0 });
     }
 }
@@ -138,7 +139,7 @@ proptest! {
     #[test]
     fn lanes_agree_with_the_table(keys in small_links()) {
         let query = query(&METRICS.replace("content_quantile(0.8)", "content_tail(1)"), &keys);
-        let laned = laned::widen(&query.system, markov(&query).unwrap().unwrap());
+        let laned = widen(LanedUsers::new(&query.system), markov(&query).unwrap().unwrap());
         assert!(laned.profile().lanes > 1);
         assert_same_law(&*laned, &markov(&query).unwrap().unwrap());
     }

@@ -2,82 +2,65 @@
 //!
 //! Every active user sends at the same rate, so one virtual clock, the amount that each has sent, orders their files.
 
-use std::cmp::Ordering;
-use std::collections::BinaryHeap;
-
 use fluxq_model::access::Access;
 
 use crate::Streams;
 use crate::buffer::link::Feed;
 use crate::splitting::PUSHES;
 use crate::streams::Generator;
+use crate::time_heap::TimeHeap;
 use crate::variate::{Sampler, Variate};
+use crate::vector_math::{greatest, least, select};
 
-/// A think time or a file in progress, on the clock of its heap.
-#[derive(Debug, Clone, Copy, PartialEq)]
-struct Period {
-    start: f64,
-    end: f64,
-}
-
-impl Eq for Period {}
-
-/// The earliest end is the greatest, so that it is on top of the heap.
-impl Ord for Period {
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.end.partial_cmp(&self.end).unwrap_or(Ordering::Equal)
-    }
-}
-
-impl PartialOrd for Period {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-/// The periods of one kind, and the clock that they run on.
+/// The think times or the files in progress, and the clock that they run on.
 #[derive(Debug, Clone)]
 struct Periods {
-    lengths: Sampler,
     clock: f64,
-    running: BinaryHeap<Period>,
+    count: usize,
+    lengths: Sampler,
+    /// Their whole lengths, by their ends.
+    running: TimeHeap<f64>,
 }
 
 impl Periods {
     fn new(variate: &Variate, streams: &Streams, name: &str) -> Self {
-        Self { lengths: Sampler::new(variate, streams, name), clock: 0.0, running: BinaryHeap::new() }
+        Self { lengths: Sampler::new(variate, streams, name), clock: 0.0, count: 0, running: TimeHeap::new() }
     }
 
+    #[inline(always)]
     fn begin(&mut self) {
-        self.running.push(Period { start: self.clock, end: self.clock + self.lengths.draw() });
+        let length = self.lengths.draw();
+        self.running.add(self.clock + length, length);
+        self.count += 1;
     }
 
+    #[inline(always)]
     fn until_next_end(&self) -> f64 {
-        self.running.peek().map_or(f64::INFINITY, |next| (next.end - self.clock).max(0.0))
+        greatest(self.running.first_time() - self.clock, 0.0)
     }
 
+    #[inline(always)]
     fn end_next(&mut self) {
         // Setting the clock to the end itself keeps periods that end together in step.
-        self.clock = self.running.pop().map_or(self.clock, |ended| ended.end);
+        (self.clock, self.count) = (self.running.first_time(), self.count - 1);
+        self.running.take_first();
     }
 
     /// Draws what is left of each period anew, given how long it has lasted.
     fn diverge(&mut self, seeds: &mut Generator) {
         self.lengths.reseed(seeds);
-        let redraw = |old: Period| Period {
-            end: old.start + self.lengths.redraw(old.end - old.start, self.clock - old.start),
-            ..old
-        };
-        self.running = std::mem::take(&mut self.running).into_iter().map(redraw).collect();
+        let periods: Vec<(f64, f64)> = self.running.entries().collect();
+        self.running.clear();
+        for (end, old) in periods {
+            let length = self.lengths.redraw(old, old - (end - self.clock));
+            self.running.add(end + (length - old), length);
+        }
     }
 
     /// Sets the clock back to 0, so that a long run resolves time as finely as a short one.
+    #[cold]
     fn rebase(&mut self) {
-        let clock = std::mem::take(&mut self.clock);
-        self.running = std::mem::take(&mut self.running)
-            .into_iter()
-            .map(|period| Period { start: period.start - clock, end: period.end - clock })
-            .collect();
+        self.running.rebase(std::mem::take(&mut self.clock), |_| true);
     }
 }
 
@@ -157,16 +140,18 @@ impl Feed for Users {
         Self { thinking, sending: Periods::new(&self.laws[1], streams, "file_size"), ..self.clone() }
     }
 
+    #[inline(always)]
     fn pick(&self, content: f64, heading: f64, _: Option<f64>) -> f64 {
-        match if content == self.threshold { heading } else { content - self.threshold } {
-            side if side < 0.0 => self.peak_rate,
-            side if side > 0.0 => self.guaranteed_rate,
-            _ => (self.capacity / self.sending.running.len() as f64).clamp(self.guaranteed_rate, self.peak_rate),
+        if content == self.threshold && heading == 0.0 {
+            return least(greatest(self.capacity / self.sending.count as f64, self.guaranteed_rate), self.peak_rate);
         }
+        let side = select(content == self.threshold, heading, content - self.threshold);
+        select(side < 0.0, self.peak_rate, self.guaranteed_rate)
     }
 
+    #[inline(always)]
     fn offer(&self, rate: f64) -> (f64, usize, bool) {
-        let active = self.sending.running.len();
+        let active = self.sending.count;
         (active as f64 * rate, active, false)
     }
 
@@ -176,20 +161,23 @@ impl Feed for Users {
         (self.thinking.until_next_end() / time).min(self.sending.until_next_end() / sent)
     }
 
+    #[inline(always)]
     fn time_to_event(&self, rate: f64) -> f64 {
-        self.thinking.until_next_end().min(self.sending.until_next_end() / rate)
+        least(self.thinking.until_next_end(), self.sending.until_next_end() / rate)
     }
 
+    #[inline(always)]
     fn elapse(&mut self, time: f64, rate: f64) {
         self.thinking.clock += time;
         self.sending.clock += time * rate;
     }
 
     /// At one instant, files end before others begin.
+    #[inline(always)]
     fn fire(&mut self, rate: f64) -> bool {
         let completes = self.sending.until_next_end() / rate <= self.thinking.until_next_end();
-        let (ending, beginning) =
-            if completes { (&mut self.sending, &mut self.thinking) } else { (&mut self.thinking, &mut self.sending) };
+        let (sending, thinking) = (&mut self.sending, &mut self.thinking);
+        let (ending, beginning) = if completes { (sending, thinking) } else { (thinking, sending) };
         ending.end_next();
         beginning.begin();
         self.events_since_rebase += 1;
@@ -210,9 +198,9 @@ impl Feed for Users {
     /// The class of activity, and whether the rate in force is the slow one, which matters under a delay.
     fn push(&self, rate: f64) -> usize {
         let PushScale { age_bonus, mean_size, .. } = self.pushes;
-        let ages = self.sending.running.iter().map(|file| self.sending.clock - file.start);
+        let ages = self.sending.running.entries().map(|(end, size)| size - (end - self.sending.clock));
         let aged = if age_bonus.abs() < 0.01 { 0.0 } else { ages.map(|age| age / (age + 4.0 * mean_size)).sum() };
-        2 * self.pushes.class(self.sending.running.len() as f64 + 2.0 * age_bonus * aged)
+        2 * self.pushes.class(self.sending.count as f64 + 2.0 * age_bonus * aged)
             + usize::from(rate > self.guaranteed_rate)
     }
 }

@@ -140,13 +140,14 @@ impl<'a> Gauge<'a> {
         totals.state_area += regime.state as f64 * time;
     }
 
-    pub(crate) fn has_histogram(&self) -> bool {
-        self.histogram.is_some()
+    /// Whether any metric needs more of a piece than its time above some levels.
+    pub(crate) fn needs_pieces(&self) -> bool {
+        !self.cdfs.is_empty() || self.histogram.is_some()
     }
 
     /// Whether any metric needs [`Gauge::trace`].
     pub(crate) fn traces(&self) -> bool {
-        !self.levels.is_empty() || !self.cdfs.is_empty() || self.histogram.is_some()
+        !self.levels.is_empty() || self.needs_pieces()
     }
 
     /// Adds where the content was during a piece that happened `times` over.

@@ -8,6 +8,7 @@ use super::gauge::{Gauge, Reading};
 use super::{Dimensions, Piece, Regime};
 use crate::simulator::write_header;
 use crate::streams::Generator;
+use crate::vector_math::{greatest, least};
 use crate::{Field, Halt, Meter, Outcome, PathSink, Profile, Replication, Simulator, Streams};
 
 /// The most signals on their way at once.
@@ -100,10 +101,12 @@ impl<F: Feed> Link<F> {
     }
 
     /// The regime in force, and the rate at which the content moves in it.
+    #[inline(always)]
     pub(crate) fn regime(&self) -> (Regime, f64) {
         let (input, state, congested) = self.feed.offer(self.in_force);
         let excess = drift(input, self.dimensions.capacity);
-        let blocked = (excess > 0.0 && self.content >= self.dimensions.size) || (excess < 0.0 && self.content <= 0.0);
+        let blocked =
+            ((excess > 0.0) & (self.content >= self.dimensions.size)) | ((excess < 0.0) & (self.content <= 0.0));
         let held_at = (blocked || excess == 0.0).then_some(self.content);
         (
             Regime { input, loss: if blocked { excess.max(0.0) } else { 0.0 }, held_at, state, congested },
@@ -130,13 +133,13 @@ impl<F: Feed> Link<F> {
             let to_level = if drift == 0.0 { f64::INFINITY } else { (ahead - self.content) / drift };
             let to_signal = self.signals.front().map_or(f64::INFINITY, |(time, _)| (time - self.signal_clock).max(0.0));
             let to_event = self.feed.time_to_event(self.in_force);
-            let duration = to_level.min(to_signal).min(to_event).min(left);
+            let duration = least(least(to_level, to_event), least(to_signal, left));
 
             let from = self.content;
             self.content = if duration == to_level {
                 ahead
             } else {
-                (from + drift * duration).clamp(from.min(ahead), from.max(ahead))
+                least(greatest(from + drift * duration, least(from, ahead)), greatest(from, ahead))
             };
             self.feed.elapse(duration, self.in_force);
             self.signal_clock += duration;
@@ -169,17 +172,18 @@ impl<F: Feed> Link<F> {
     }
 
     /// The next level at which the drift or the rule may change.
+    #[inline(always)]
     fn level_ahead(&self, drift: f64) -> f64 {
         let [lower, upper] = self.dimensions.thresholds;
-        match () {
-            () if drift > 0.0 && self.content < upper => upper,
-            () if drift > 0.0 => self.dimensions.size,
-            () if self.content > lower => lower,
-            () => 0.0,
-        }
+        let (above, below) = (
+            if self.content < upper { upper } else { self.dimensions.size },
+            if self.content > lower { lower } else { 0.0 },
+        );
+        [below, above][usize::from(drift > 0.0)]
     }
 
     /// Applies the rule. Returns whether it changed its pick while no other signal was on its way.
+    #[inline(always)]
     fn signal(&mut self) -> Result<bool, Halt> {
         let heading = if self.delay > 0.0 { self.regime().1 } else { 0.0 };
         let pick = self.feed.pick(self.content, heading, Some(self.picked));
@@ -204,6 +208,7 @@ impl<F: Feed> Link<F> {
 
     /// Between the source's events nothing is random. Once a state recurs, the pieces since repeat until the next event,
     /// so all their whole repetitions are accounted for at once. Returns the time that is left.
+    #[inline(never)]
     fn skip_cycles(&mut self, left: f64, seen: &mut impl FnMut(&Piece, f64) -> Result<(), Halt>) -> Result<f64, Halt> {
         let here = Some((self.content, self.in_force));
         if self.anchor.is_none() {

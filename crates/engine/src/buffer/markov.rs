@@ -10,6 +10,9 @@ use crate::{Halt, Meter, Outcome, Profile, Replication, Simulator, Streams};
 /// What a table of cells supports, and so do the lanes and the importance sampling that stand on it.
 pub(crate) const MARKOV_FEATURES: &[Feature] = &[Feature::FiniteBuffer, Feature::Feedback];
 
+/// See [`Profile::event_cost`].
+pub(crate) const EVENT_COST: f64 = 20.0;
+
 pub(crate) struct Markov {
     pub(crate) table: Cells,
     /// The cell of an empty buffer at time 0.

@@ -6,6 +6,7 @@
 pub(crate) mod cells;
 mod excursions;
 pub(crate) mod gauge;
+pub(crate) mod laned;
 pub(crate) mod levels;
 pub(crate) mod link;
 pub(crate) mod markov;

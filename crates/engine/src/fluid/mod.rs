@@ -1,5 +1,6 @@
 //! The simulator of the Markov fluid queue with two thresholds.
 
+mod laned;
 mod source;
 mod table;
 #[cfg(test)]
@@ -9,11 +10,13 @@ use fluxq_model::chain::{leaving_rate, stationary_law};
 use fluxq_model::fluid::{Fluid, Metric, Mode};
 use fluxq_model::{Feature, Guide, Query, Supported};
 
+use self::laned::LanedSource;
 use self::source::Source;
 use crate::buffer::Dimensions;
 use crate::buffer::gauge::Reading;
+use crate::buffer::laned::widen;
 use crate::buffer::link::{General, Link};
-use crate::buffer::markov::{MARKOV_FEATURES, Markov};
+use crate::buffer::markov::{EVENT_COST, MARKOV_FEATURES, Markov};
 use crate::buffer::overflow::Rare;
 use crate::causes::Modulated;
 use crate::{Cause, FastPath, Halt, Impact, Meter, PathSink, Paths, Profile, Simulator, Streams, Tuning};
@@ -23,7 +26,18 @@ const SPLITTING_SUPPORTS: Supported = &[MARKOV_FEATURES, &[Feature::FeedbackDela
 
 pub(crate) fn simulator(query: &Query<Fluid, Metric>, paths: Paths) -> Result<Box<dyn Simulator + '_>, Halt> {
     let tabled = query.features.within(&[MARKOV_FEATURES]) && paths == Paths::Fastest;
-    Ok(if tabled { Box::new(markov(query)) } else { Box::new(general(query)) })
+    Ok(match query.system.congestion {
+        _ if !tabled => Box::new(general(query)),
+        Some(_) => fastest::<true>(query),
+        None => fastest::<false>(query),
+    })
+}
+
+fn fastest<const CONTROLLED: bool>(query: &Query<Fluid, Metric>) -> Box<dyn Simulator> {
+    match LanedSource::<CONTROLLED>::new(&query.system) {
+        Some(source) => widen(source, markov(query)),
+        None => Box::new(markov(query)),
+    }
 }
 
 pub(crate) fn rare_simulator<'a>(
@@ -51,7 +65,7 @@ pub(crate) fn path(
 fn markov(query: &Query<Fluid, Metric>) -> Markov {
     let (readings, dimensions, profile) = prepare(query);
     let (table, first) = table::build(&query.system, first_state(&query.system));
-    Markov { table, first, readings, dimensions, profile: Profile { fast_path: Some(FastPath::Table), ..profile } }
+    Markov { table, first, readings, dimensions, profile: profile.on(FastPath::Table, EVENT_COST) }
 }
 
 fn general(query: &Query<Fluid, Metric>) -> General<Source> {
@@ -120,6 +134,7 @@ fn prepare(query: &Query<Fluid, Metric>) -> (Vec<Reading>, Dimensions, Profile) 
     let flow = fluid.source.mean_rate().clamp(f64::MIN_POSITIVE, fluid.capacity);
     let profile = Profile {
         random,
+        event_cost: 35.0,
         causes: causes(fluid, flow),
         exposures: readings.iter().map(|reading| reading.exposure(&dimensions, flow)).collect(),
         ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time)

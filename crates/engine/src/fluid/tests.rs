@@ -114,6 +114,38 @@ proptest! {
     }
 }
 
+/// Without the metrics that lanes do not keep.
+fn laned_query(keys: &str) -> Query<Fluid, Metric> {
+    let mut query = query(keys);
+    query.metrics.retain(|metric| !matches!(metric, Metric::ContentCdf { .. }));
+    query
+}
+
+proptest! {
+    #![proptest_config(seeded(24))]
+
+    #[test]
+    fn the_lanes_and_the_table_agree(keys in small_queues(), controlled in any::<bool>()) {
+        let mut query = laned_query(&keys);
+        if !controlled {
+            query.system.congestion = None;
+        }
+        let fastest = simulator(&query, Paths::Fastest).unwrap();
+        prop_assume!(fastest.profile().lanes > 1);
+        crate::buffer::testing::assert_same_law(&*fastest, &markov(&query));
+    }
+}
+
+#[test]
+fn every_lane_width_gives_the_same_bytes() {
+    let source = |rates| format!("{{ generator = [[-1, 1], [3, -3]], rates = {rates} }}");
+    let control = format!("congestion = {{ start = 2, end = 1, source = {} }}", source("[0, 1.5]"));
+    let query = laned_query(&format!("capacity = 1; buffer = 3; source = {}; {control}", source("[0, 4]")));
+    let source = LanedSource::<true>::new(&query.system).unwrap();
+    let kernel = crate::buffer::laned::Laned::new(source, markov(&query), vec![0.2, 1.5]);
+    crate::lanes::assert_every_width_agrees(&kernel, Window { warmup: 10.0, length: 300.0 });
+}
+
 #[test]
 #[should_panic(expected = "differs")]
 fn a_source_that_is_two_percent_faster_is_told_apart() {

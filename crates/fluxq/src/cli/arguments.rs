@@ -143,7 +143,7 @@ pub(super) struct Effort {
     /// The wanted half-width over the mean [default: 0.01]
     #[arg(long, value_name = "SHARE", allow_hyphen_values = true)]
     precision: Option<String>,
-    /// The most events to spend on a point [default: 1e8]
+    /// The most events to spend on a point [default: those of about 30 CPU seconds]
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     max_events: Option<String>,
     /// A fixed number of replications

@@ -68,6 +68,13 @@ impl<'a> Checkpoint<'a> {
                 table.insert(key.into(), header.scenario[key].clone());
             }
         }
+        // Format 1 wrote out the default budget of its day.
+        if header.scenario["run"]["max_events"].is_null()
+            && let Some(run) = described.get_mut("run").and_then(|run| run.as_object_mut())
+            && run.get("max_events").is_some_and(|events| *events == fluxq_model::LEAST_DEFAULT_EVENTS)
+        {
+            run.remove("max_events");
+        }
         if let Some(difference) = header.difference(&Header { scenario: described, ..stored.clone() }) {
             return Err(refuse(format!("it is the checkpoint of another scenario: {difference}; {AFRESH}")));
         }

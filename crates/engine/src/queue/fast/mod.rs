@@ -39,12 +39,13 @@ pub(super) fn speed_up<'a>(query: &Query<Queue, Metric>, general: Plain<'a>) -> 
     let Some((path, wanted)) = path_for(query, &general.model).filter(|_| general.profile().event_weight == 1.0) else {
         return Box::new(general);
     };
-    let fast_path = Some(match path {
-        Path::Recursion(_) => FastPath::Recursion,
-        Path::Memoryless(_) => FastPath::Memoryless,
-        Path::Sharing(_) => FastPath::Sharing,
-    });
-    Box::new(Fast { profile: Profile { fast_path, ..general.profile().clone() }, general, path, wanted })
+    let (fast_path, event_cost) = match &path {
+        Path::Recursion(Recursion { servers: 1, .. }) => (FastPath::Recursion, 4.0),
+        Path::Recursion(Recursion { servers, .. }) => (FastPath::Recursion, 7.0 + (*servers as f64).log2()),
+        Path::Memoryless(_) => (FastPath::Memoryless, 9.0),
+        Path::Sharing(_) => (FastPath::Sharing, 20.0),
+    };
+    Box::new(Fast { profile: general.profile().clone().on(fast_path, event_cost), general, path, wanted })
 }
 
 fn path_for(
