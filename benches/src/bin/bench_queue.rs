@@ -22,8 +22,8 @@ fn main() {
     let bench = Bench::prepare();
     let fluxq = |load, metrics, rest| bench.fluxq("run", &scenario(load, metrics, rest), 1);
     let sojourn = "metrics = ['mean_sojourn']";
-    // A limit that is never reached takes a station off its fast path.
-    let limited = "stations.link.max_jobs = 1e6";
+    // A class that never comes takes a station off its fast path.
+    let limited = "classes.idle = { arrivals.poisson = 0, size = 1 }";
     let [bare, plain, general, heavy, defaults, impatient] = side_by_side([
         bench.baseline("ps_heap", &[&JOBS.to_string()]),
         fluxq(0.9, sojourn, ""),

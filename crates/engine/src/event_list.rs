@@ -1,63 +1,97 @@
 //! The earliest of a fixed number of times.
 
-use std::hint::select_unpredictable;
-
-/// A tournament tree over slots that each hold one nonnegative time. Equal times come in no particular order.
+/// A tournament tree over slots that each hold one nonnegative time. Times that differ in no more of their last bits than
+/// it takes to number the slots come in the order of their slots.
 #[derive(Debug, Clone)]
 pub(crate) struct EventList {
-    /// Node i holds the earlier of nodes 2i and 2i + 1, and the slots are the second half. Nonnegative floats are
-    /// ordered like their bits.
-    nodes: Vec<(u64, usize)>,
+    /// Keys in groups of four, level by level. The key at place p is the least of group p + 1, and the last level holds the
+    /// slots' own. That level is whole, so every way up is equally long and no branch is mispredicted.
+    groups: Vec<[u64; 4]>,
+    first_leaf: usize,
+    least: u64,
+    /// A key is the bits of a time, which are ordered like it, with the slot in place of these.
+    slot_bits: u64,
+    times: Vec<f64>,
 }
 
 impl EventList {
     /// Every slot holds `time`.
     pub(crate) fn new(slots: usize, time: f64) -> Self {
-        let mut nodes: Vec<_> = (0..2 * slots).map(|node| (time.to_bits(), node % slots)).collect();
-        (1..slots).rev().for_each(|node| nodes[node] = nodes[2 * node]);
-        Self { nodes }
+        let (mut first_leaf, mut leaves) = (0, 4);
+        while leaves < slots {
+            (first_leaf, leaves) = (first_leaf + leaves, 4 * leaves);
+        }
+        let (groups, slot_bits) = (vec![[u64::MAX; 4]; (first_leaf + leaves) / 4], leaves as u64 - 1);
+        let mut list = Self { groups, first_leaf, least: 0, slot_bits, times: vec![time; slots] };
+        list.rebase(0.0);
+        list
+    }
+
+    #[inline(always)]
+    fn entry(&self, key: u64) -> (f64, usize) {
+        let slot = (key & self.slot_bits) as usize;
+        (self.times[slot], slot)
     }
 
     /// The earliest time, and its slot. O(1).
     #[inline(always)]
     pub(crate) fn first(&self) -> (f64, usize) {
-        (f64::from_bits(self.nodes[1].0), self.nodes[1].1)
+        self.entry(self.least)
     }
 
-    /// The earliest of the other slots, which is infinite if there are none. O(log slots).
+    /// The earliest of the other slots, of which there must be one. O(log slots).
     #[inline(always)]
     pub(crate) fn second(&self) -> (f64, usize) {
-        let (mut node, mut best) = (self.nodes.len() / 2 + self.nodes[1].1, (f64::INFINITY.to_bits(), 0));
-        while node > 1 {
-            let rival = self.nodes[node ^ 1];
-            (best, node) = (select_unpredictable(rival.0 < best.0, rival, best), node / 2);
+        let (mut place, mut least) = (self.first_leaf + self.first().1, u64::MAX);
+        loop {
+            least = select_least(least, least_of_others(&self.groups[place / 4], place));
+            let Some(above) = (place / 4).checked_sub(1) else { return self.entry(least) };
+            place = above;
         }
-        (f64::from_bits(best.0), best.1)
     }
 
     pub(crate) fn time_of(&self, slot: usize) -> f64 {
-        f64::from_bits(self.nodes[self.nodes.len() / 2 + slot].0)
+        self.times[slot]
     }
 
-    /// O(log slots), with no branch to mispredict.
+    /// O(log slots).
     #[inline(always)]
     pub(crate) fn set(&mut self, slot: usize, time: f64) {
         debug_assert!(time.is_sign_positive() && !time.is_nan(), "{time} is no time");
-        let nodes = &mut self.nodes[..];
-        let (mut node, mut winner) = (nodes.len() / 2 + slot, (time.to_bits(), slot));
-        nodes[node] = winner;
-        while node > 1 {
-            let rival = nodes[node ^ 1];
-            winner = select_unpredictable(rival.0 < winner.0, rival, winner);
-            node /= 2;
-            nodes[node] = winner;
+        self.times[slot] = time;
+        let (mut place, mut least) = (self.first_leaf + slot, time.to_bits() & !self.slot_bits | slot as u64);
+        loop {
+            let group = &mut self.groups[place / 4];
+            group[place % 4] = least;
+            least = select_least(least, least_of_others(group, place));
+            let Some(above) = (place / 4).checked_sub(1) else { break };
+            place = above;
         }
+        self.least = least;
     }
 
-    /// Makes `origin` time 0, which keeps the order. O(slots).
+    /// Makes `origin` time 0. O(slots).
     pub(crate) fn rebase(&mut self, origin: f64) {
-        self.nodes.iter_mut().for_each(|(bits, _)| *bits = (f64::from_bits(*bits) - origin).max(0.0).to_bits());
+        for (slot, time) in self.times.iter_mut().enumerate() {
+            *time = (*time - origin).max(0.0);
+            self.groups.as_flattened_mut()[self.first_leaf + slot] = time.to_bits() & !self.slot_bits | slot as u64;
+        }
+        for place in (0..self.first_leaf).rev() {
+            self.groups[place / 4][place % 4] = self.groups[place + 1].into_iter().fold(u64::MAX, u64::min);
+        }
+        self.least = self.groups[0].into_iter().fold(u64::MAX, u64::min);
     }
+}
+
+#[inline(always)]
+fn least_of_others(group: &[u64; 4], place: usize) -> u64 {
+    let own = place % 4;
+    select_least(select_least(group[own ^ 1], group[own ^ 2]), group[own ^ 3])
+}
+
+#[inline(always)]
+fn select_least(a: u64, b: u64) -> u64 {
+    std::hint::select_unpredictable(a < b, a, b)
 }
 
 #[cfg(test)]
@@ -68,8 +102,8 @@ mod tests {
     #[test]
     fn the_first_two_are_those_of_a_sorted_list() {
         let mut generator = Streams::from_seed(1).generator("times");
-        for slots in [1, 2, 3, 11, 64] {
-            let (mut list, mut times) = (EventList::new(slots, f64::INFINITY), vec![f64::INFINITY; slots + 1]);
+        for slots in [2, 3, 11, 64] {
+            let (mut list, mut times) = (EventList::new(slots, f64::INFINITY), vec![f64::INFINITY; slots]);
             for _ in 0..1000 {
                 let slot = (uniform(&mut generator) * slots as f64) as usize;
                 times[slot] = uniform(&mut generator);

@@ -8,7 +8,7 @@ use pulp::{Arch, Simd, WithSimd};
 use rand::Rng;
 
 use crate::streams::Generator;
-use crate::vector_math::minus_log;
+use crate::vector_math::{apply, minus_log};
 use crate::{Halt, Meter, Outcome, Streams, Window};
 
 /// The most lanes run together. Two 512-bit registers of them hide each other's latency.
@@ -71,7 +71,7 @@ impl<K: Kernel, const L: usize> WithSimd for Task<'_, K, L> {
 }
 
 /// Blackman and Vigna's xoshiro256++ in each lane. PCG needs a 128-bit product, which vector units lack.
-#[derive(Clone)]
+#[derive(Debug, Clone)]
 pub(crate) struct LaneGenerator<const L: usize>([[u64; L]; 4]);
 
 impl<const L: usize> LaneGenerator<L> {
@@ -87,15 +87,19 @@ impl<const L: usize> LaneGenerator<L> {
         Self(state)
     }
 
-    /// Exponential with mean 1.
+    /// Uniform strictly between 0 and 1.
     #[inline(always)]
-    pub(crate) fn exponential(&mut self, lane: usize) -> f64 {
-        minus_log(1.0 - self.uniform(lane))
+    pub(crate) fn fill(&mut self, rows: &mut [[f64; L]]) {
+        for row in rows {
+            for (lane, value) in row.iter_mut().enumerate() {
+                *value = self.uniform(lane) + 0.5 * f64::EPSILON;
+            }
+        }
     }
 
     /// Uniform on [0, 1), in steps of 2^-52.
     #[inline(always)]
-    pub(crate) fn uniform(&mut self, lane: usize) -> f64 {
+    fn uniform(&mut self, lane: usize) -> f64 {
         let [a, b, c, d] = &mut self.0;
         let bits = a[lane].wrapping_add(d[lane]).rotate_left(23).wrapping_add(a[lane]);
         let shifted = b[lane] << 17;
@@ -106,6 +110,53 @@ impl<const L: usize> LaneGenerator<L> {
         c[lane] ^= shifted;
         d[lane] = d[lane].rotate_left(45);
         f64::from_bits(bits >> 12 | 1f64.to_bits()) - 1.0
+    }
+}
+
+/// The steps whose draws [`LaneJumps`] makes at once.
+const STEPS_A_BLOCK: usize = 16;
+
+/// For each step of each lane, an exponential with mean 1 and a uniform: when a Markov chain jumps, and where to.
+pub(crate) struct LaneJumps<const L: usize> {
+    seeds: [Generator; L],
+    generator: LaneGenerator<L>,
+    exponentials: [[f64; L]; STEPS_A_BLOCK],
+    uniforms: [[f64; L]; STEPS_A_BLOCK],
+    step: usize,
+}
+
+impl<const L: usize> LaneJumps<L> {
+    pub(crate) fn new(lanes: [&Streams; L]) -> Self {
+        let (mut seeds, blank) = (lanes.map(|streams| streams.generator("lanes")), [[0.0; L]; STEPS_A_BLOCK]);
+        Self {
+            generator: LaneGenerator::seeded(&mut seeds),
+            seeds,
+            exponentials: blank,
+            uniforms: blank,
+            step: STEPS_A_BLOCK,
+        }
+    }
+
+    /// A lane that ends a stretch early goes on drawing, so the next starts from fresh seeds.
+    pub(crate) fn reseed(&mut self) {
+        (self.generator, self.step) = (LaneGenerator::seeded(&mut self.seeds), STEPS_A_BLOCK);
+    }
+
+    /// The next step's exponentials and uniforms.
+    #[inline(always)]
+    pub(crate) fn next(&mut self) -> (&[f64; L], &[f64; L]) {
+        if self.step >= STEPS_A_BLOCK {
+            self.generator.fill(&mut self.exponentials);
+            self.generator.fill(&mut self.uniforms);
+            apply(
+                self.exponentials.as_flattened_mut(),
+                #[inline(always)]
+                |uniforms| minus_log(uniforms),
+            );
+            self.step = 0;
+        }
+        self.step += 1;
+        (&self.exponentials[self.step - 1], &self.uniforms[self.step - 1])
     }
 }
 

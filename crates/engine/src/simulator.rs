@@ -49,6 +49,7 @@ pub enum Horizon {
 pub enum FastPath {
     Table,
     Lanes,
+    UserLanes,
     Recursion,
     Memoryless,
     Sharing,
@@ -57,7 +58,7 @@ pub enum FastPath {
 impl FastPath {
     /// If not, it draws the very numbers that the general simulator does.
     pub fn has_own_streams(self) -> bool {
-        !matches!(self, Self::Recursion | Self::Sharing)
+        !matches!(self, Self::UserLanes | Self::Recursion | Self::Sharing)
     }
 }
 

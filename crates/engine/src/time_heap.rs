@@ -62,15 +62,6 @@ impl<T: Copy + Default> TimeHeap<T> {
         self.far.clear();
     }
 
-    #[inline(always)]
-    pub(crate) fn is_empty(&self) -> bool {
-        self.near == 0
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.near + self.far.len()
-    }
-
     /// The times and items, in no order.
     pub(crate) fn entries(&self) -> impl Iterator<Item = (f64, T)> {
         let far = self.far.iter().map(|entry| (f64::from_bits(entry.time_bits), entry.item));
@@ -95,7 +86,7 @@ impl<T: Copy + Default> TimeHeap<T> {
 
     #[inline(always)]
     pub(crate) fn take_first(&mut self) -> T {
-        debug_assert!(!self.is_empty());
+        debug_assert!(self.near > 0);
         let item = self.sorted[self.near].1;
         self.near -= 1;
         if self.near == 0 && !self.far.is_empty() {

@@ -11,11 +11,11 @@ use std::f64::consts::PI;
 use fluxq_model::access::{Access, Metric};
 use fluxq_model::{Distribution, Feature, Guide, Query, Supported};
 
-use self::laned::LanedUsers;
+use self::laned::{FewUsers, LanedUsers};
 use self::users::{PushScale, Users};
 use crate::buffer::Dimensions;
 use crate::buffer::gauge::Reading;
-use crate::buffer::laned::widen;
+use crate::buffer::laned::{Scalar, widen};
 use crate::buffer::link::{General, Link};
 use crate::buffer::markov::{EVENT_COST, MARKOV_FEATURES, Markov};
 use crate::buffer::overflow::Rare;
@@ -29,14 +29,29 @@ const MOST_TABLED_USERS: u64 = 100_000;
 /// Splitting holds thousands of copies of the heaps.
 const MOST_COPIED_USERS: u64 = 10_000;
 
+const FEW_USERS_SUPPORT: Supported = &[MARKOV_FEATURES, &[Feature::GeneralDistribution, Feature::Sequence]];
 const SPLITTING_SUPPORTS: Supported =
     &[MARKOV_FEATURES, &[Feature::FeedbackDelay, Feature::GeneralDistribution, Feature::Sequence]];
 
 pub(crate) fn simulator(query: &Query<Access, Metric>, paths: Paths) -> Result<Box<dyn Simulator + '_>, Halt> {
-    Ok(match markov(query)?.filter(|_| paths == Paths::Fastest) {
-        Some(fast) => widen(LanedUsers::new(&query.system), fast),
-        None => Box::new(general(query)?),
-    })
+    if paths == Paths::Fastest
+        && let Some(fast) = markov(query)?
+    {
+        return Ok(widen(LanedUsers::new(&query.system), fast.into_scalar()));
+    }
+    let (access, general) = (&query.system, general(query)?);
+    // Where both distributions have atoms, users move in step, and their ties need the general simulator's care.
+    let ties = access.think_time.has_atom() && access.file_size.has_atom();
+    let is_few = query.features.within(FEW_USERS_SUPPORT) && access.users <= FewUsers::MOST && !ties;
+    if paths == Paths::General || !is_few || general.profile.event_weight > 1.0 {
+        return Ok(Box::new(general));
+    }
+    Ok(widen(FewUsers::new(access), into_scalar(general)))
+}
+
+fn into_scalar(general: General<Users>) -> Scalar {
+    let (readings, dimensions) = (general.readings.clone(), general.link.dimensions);
+    Scalar { readings, dimensions, first_state: 0, simulator: Box::new(general) }
 }
 
 pub(crate) fn rare_simulator<'a>(
@@ -140,7 +155,7 @@ fn prepare(query: &Query<Access, Metric>) -> Result<(Vec<Reading>, Profile), Hal
         random: access.think_time.is_random() || access.file_size.is_random(),
         causes: causes(access, dimensions.event_rate / 2.0, flow),
         exposures: readings.iter().map(|reading| reading.exposure(&dimensions, flow)).collect(),
-        event_cost: 20.0 + 4.0 * (access.users as f64).log2(),
+        event_cost: 60.0 + 5.0 * (access.users as f64).log2(),
         event_weight: event_weight(&laws, dimensions.event_rate)?,
         laws,
         ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time)

@@ -97,8 +97,11 @@ fn every_lane_width_gives_the_same_bytes() {
         [("['throughput', 'mean_content']", vec![]), ("['loss_rate', 'content_tail(1)']", vec![1.0])]
     {
         let query = query(metrics, keys);
-        let kernel =
-            crate::buffer::laned::Laned::new(LanedUsers::new(&query.system), markov(&query).unwrap().unwrap(), levels);
+        let kernel = crate::buffer::laned::Laned::new(
+            LanedUsers::new(&query.system),
+            markov(&query).unwrap().unwrap().into_scalar(),
+            levels,
+        );
         crate::lanes::assert_every_width_agrees(&kernel, Window { warmup: 5.0, length: 50.0 });
     }
 }
@@ -139,7 +142,7 @@ proptest! {
     #[test]
     fn lanes_agree_with_the_table(keys in small_links()) {
         let query = query(&METRICS.replace("content_quantile(0.8)", "content_tail(1)"), &keys);
-        let laned = widen(LanedUsers::new(&query.system), markov(&query).unwrap().unwrap());
+        let laned = widen(LanedUsers::new(&query.system), markov(&query).unwrap().unwrap().into_scalar());
         assert!(laned.profile().lanes > 1);
         assert_same_law(&*laned, &markov(&query).unwrap().unwrap());
     }
@@ -148,5 +151,32 @@ proptest! {
     fn the_fast_and_general_paths_agree(keys in small_links()) {
         let query = query(METRICS, &keys);
         assert_same_law(&markov(&query).unwrap().unwrap(), &general(&query).unwrap());
+    }
+}
+
+/// The lanes draw the very think times and files of the general simulator, so their paths agree until rounding parts them.
+#[test]
+fn a_few_users_in_lanes_follow_the_general_path() {
+    let sizes = ["{ lognormal = { mean = 0.5, cv = 1 } }", "0.5", "{ sequence = [0.2, 0.8, 0.5] }"];
+    for (size, (threshold, buffer)) in
+        sizes.into_iter().flat_map(|size| [(2, 5), (0, 1), (0, 0)].map(|levels| (size, levels)))
+    {
+        let text = format!(
+            "metrics = ['throughput', 'loss_rate', 'mean_content', 'content_tail(0.5)', 'p_empty', 'p_full', 'p_at_threshold', \
+             'mean_active', 'mean_transfer_time']
+            [model.access]
+            users = 10\ncapacity = 13\nguaranteed_rate = 2\npeak_rate = 4\nthreshold = {threshold}\nbuffer = {buffer}
+            think_time.uniform = {{ low = 0, high = 0.8 }}\nfile_size = {size}"
+        );
+        let fluxq_model::Model::Access(query) = fluxq_model::Model::parse(&text).unwrap() else { unreachable!() };
+        let (laned, window) = (simulator(&query, Paths::Fastest).unwrap(), Window { warmup: 1.0, length: 4.0 });
+        assert_eq!(laned.profile().fast_path, Some(FastPath::UserLanes));
+        assert_close(&values(&*laned, window), &values(&general(&query).unwrap(), window), 1e-7);
+        let kernel = crate::buffer::laned::Laned::new(
+            FewUsers::new(&query.system),
+            into_scalar(general(&query).unwrap()),
+            vec![0.5],
+        );
+        crate::lanes::assert_every_width_agrees(&kernel, Window { warmup: 5.0, length: 50.0 });
     }
 }

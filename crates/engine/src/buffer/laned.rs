@@ -1,14 +1,11 @@
-//! A buffer with a Markov source, one replication in each vector lane.
-//!
-//! The clocks have no memory, so each step draws anew, and one that a level cuts short changes no state.
+//! A buffer and its source, one replication in each vector lane.
 
 use fluxq_model::buffer::BufferMetric;
 
 use super::Dimensions;
 use super::gauge::{Gauge, Reading, Totals};
 use super::levels::Exposure;
-use super::markov::Markov;
-use crate::lanes::{self, Kernel, LaneGenerator};
+use crate::lanes::{self, Kernel};
 use crate::simulator::stretches;
 use crate::vector_math::{greatest, least, select};
 use crate::{FastPath, Halt, Meter, Outcome, Profile, Replication, Simulator, Streams, Window};
@@ -21,71 +18,88 @@ const MOST_LEVELS: usize = 8;
 pub(crate) trait LaneSource: Send + Sync + 'static {
     /// Whether it has a congested mode, which starts at the upper threshold and ends at the lower.
     const HAS_MODES: bool;
-    /// What it works out for all lanes before a step.
-    type Ahead<const L: usize>;
+    const PATH: FastPath;
 
-    fn look_ahead<const L: usize>(&self, now: &LaneState<L>, generator: &mut LaneGenerator<L>) -> Self::Ahead<L>;
+    /// See [`Profile::event_cost`].
+    fn event_cost(&self) -> f64;
 
-    fn offer<const L: usize>(
-        &self,
-        now: &LaneState<L>,
-        ahead: &Self::Ahead<L>,
-        generator: &mut LaneGenerator<L>,
-        lane: usize,
-    ) -> Offer;
+    /// What it keeps beside the [`LaneState`].
+    type Run<const L: usize>;
+
+    fn start<const L: usize>(&self, lanes: [&Streams; L]) -> Self::Run<L>;
+
+    /// What every lane does next.
+    fn offer<const L: usize>(&self, run: &mut Self::Run<L>, now: &LaneState<L>, offer: &mut Offer<L>);
+
+    /// Takes note of a step: how long it took, and whether it ended with the source's jump, as 1 or 0.
+    #[inline(always)]
+    fn elapse<const L: usize>(&self, _: &mut Self::Run<L>, _durations: &[f64; L], _jumped: &[f64; L]) {}
+
+    /// Ends a stretch, which some lanes have finished before others. None may remember that.
+    #[inline(always)]
+    fn end_stretch<const L: usize>(&self, _: &mut Self::Run<L>) {}
 }
 
 /// What a source does until its next jump, or until the content reaches `low` or `high`.
-pub(crate) struct Offer {
-    pub(crate) input: f64,
-    pub(crate) to_jump: f64,
-    pub(crate) next_state: f64,
-    pub(crate) low: f64,
-    pub(crate) high: f64,
+pub(crate) struct Offer<const L: usize> {
+    pub(crate) input: [f64; L],
+    pub(crate) to_jump: [f64; L],
+    pub(crate) next_state: [f64; L],
+    pub(crate) low: [f64; L],
+    pub(crate) high: [f64; L],
+}
+
+/// A simulator that lanes may take over from, with what they need of it. It still serves the pilot runs.
+pub(crate) struct Scalar {
+    pub(crate) simulator: Box<dyn Simulator>,
+    pub(crate) readings: Vec<Reading>,
+    pub(crate) dimensions: Dimensions,
+    pub(crate) first_state: usize,
 }
 
 pub(crate) struct Laned<S> {
-    /// Serves the pilot runs, which need to stop and look.
-    markov: Markov,
+    scalar: Scalar,
+    profile: Profile,
     source: S,
     levels: Vec<f64>,
     /// Whether any metric needs more than the fluid sent and the content's integral.
     detailed: bool,
 }
 
-/// The fast simulator in lanes, or as it is if some metric needs more of the path than lanes keep.
-pub(crate) fn widen(source: impl LaneSource, mut markov: Markov) -> Box<dyn Simulator> {
-    let gauge = Gauge::new(&markov.readings, markov.dimensions);
+/// The simulator in lanes, or as it is if some metric needs more of the path than lanes keep.
+pub(crate) fn widen(source: impl LaneSource, scalar: Scalar) -> Box<dyn Simulator> {
+    let gauge = Gauge::new(&scalar.readings, scalar.dimensions);
     let levels = gauge.levels.levels().to_vec();
     if gauge.needs_pieces() || levels.len() > MOST_LEVELS {
-        return Box::new(markov);
+        scalar.simulator
+    } else {
+        Box::new(Laned::new(source, scalar, levels))
     }
-    markov.profile =
-        Profile { lanes: lanes::WIDEST, ..markov.profile.on(FastPath::Lanes, 6.0 + 0.5 * levels.len() as f64) };
-    Box::new(Laned::new(source, markov, levels))
 }
 
-impl<S> Laned<S> {
-    pub(crate) fn new(source: S, markov: Markov, levels: Vec<f64>) -> Self {
+impl<S: LaneSource> Laned<S> {
+    pub(crate) fn new(source: S, scalar: Scalar, levels: Vec<f64>) -> Self {
         use BufferMetric::{MeanContent, MeanDelay, Throughput};
         let simple = |reading: &Reading| {
             matches!(reading, Reading::Buffer(Throughput | MeanContent | MeanDelay) | Reading::TheoryOnly)
         };
-        Self { detailed: !markov.readings.iter().all(simple), markov, source, levels }
+        let profile = scalar.simulator.profile().clone().on(S::PATH, source.event_cost() + levels.len() as f64);
+        let profile = Profile { lanes: lanes::WIDEST, ..profile };
+        Self { detailed: !scalar.readings.iter().all(simple), scalar, profile, source, levels }
     }
 }
 
 impl<S: LaneSource> Simulator for Laned<S> {
     fn profile(&self) -> &Profile {
-        &self.markov.profile
+        &self.profile
     }
 
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
-        self.markov.start(streams)
+        self.scalar.simulator.start(streams)
     }
 
     fn start_congested(&self, streams: &Streams, events: u64) -> Option<Box<dyn Replication + '_>> {
-        self.markov.start_congested(streams, events)
+        self.scalar.simulator.start_congested(streams, events)
     }
 
     fn replicate(&self, block: &[Streams], window: Window, meter: &Meter) -> Result<Vec<Outcome>, Halt> {
@@ -96,25 +110,23 @@ impl<S: LaneSource> Simulator for Laned<S> {
 impl<S: LaneSource> Kernel for Laned<S> {
     #[inline(always)]
     fn run<const L: usize>(&self, lanes: [&Streams; L], window: Window, meter: &Meter) -> Result<Vec<Outcome>, Halt> {
-        let mut seeds = lanes.map(|streams| streams.generator("lanes"));
-        let first = [self.markov.table.regimes[self.markov.first].state as f64; L];
+        let mut run = self.source.start(lanes);
+        let first = [self.scalar.first_state as f64; L];
         let mut state = LaneState::<L> { content: [0.0; L], state: first, congested: [0.0; L], events: [0.0; L] };
         let mut sums = Sums::zero();
         for (span, measured) in [(window.warmup, false), (window.length, true)] {
             sums = Sums::zero();
             for stretch in stretches(self.profile(), span) {
                 meter.poll()?;
-                // A lane that ends early goes on drawing, so each stretch starts from fresh seeds.
-                let generator = LaneGenerator::seeded(&mut seeds);
                 if measured && self.detailed {
-                    self.advance::<L, true>(&mut state, &mut sums, generator, stretch, &self.levels);
+                    self.advance::<L, true>(&mut state, &mut sums, &mut run, stretch, &self.levels);
                 } else {
-                    self.advance::<L, false>(&mut state, &mut sums, generator, stretch, &[]);
+                    self.advance::<L, false>(&mut state, &mut sums, &mut run, stretch, &[]);
                 }
             }
         }
         let outcome = |lane: usize| {
-            let mut gauge = Gauge::new(&self.markov.readings, self.markov.dimensions);
+            let mut gauge = Gauge::new(&self.scalar.readings, self.scalar.dimensions);
             gauge.totals = sums.totals(lane);
             let above =
                 sums.above.iter().map(|[time, admitted]| Exposure { time: time[lane], admitted: admitted[lane] });
@@ -205,26 +217,26 @@ impl<S: LaneSource> Laned<S> {
         &self,
         state: &mut LaneState<L>,
         sums: &mut Sums<L>,
-        mut generator: LaneGenerator<L>,
+        run: &mut S::Run<L>,
         span: f64,
         levels: &[f64],
     ) {
-        let Dimensions { capacity, size, thresholds: [lower, upper], .. } = self.markov.dimensions;
+        let Dimensions { capacity, size, thresholds: [lower, upper], .. } = self.scalar.dimensions;
         // The band of `same_rate`, within which the user's decimals mean a drift of 0.
         let level_drift = 1e-12 * capacity;
         let (mut now, mut total, mut left) = (*state, *sums, [span; L]);
-        let [mut tops, mut paces, mut durations, mut admitted] = [[0.0; L]; 4];
+        let [mut tops, mut paces, mut durations, mut admitted, mut jumped, zero] = [[0.0; L]; 6];
+        let mut offer = Offer { input: zero, to_jump: zero, next_state: zero, low: zero, high: zero };
         while left.iter().fold(false, |any, left| any | (*left > 0.0)) {
-            let ahead = self.source.look_ahead(&now, &mut generator);
+            self.source.offer(run, &now, &mut offer);
             for lane in 0..L {
                 let (content, state) = (now.content[lane], now.state[lane]);
-                let Offer { input, to_jump, next_state, low, high } =
-                    self.source.offer(&now, &ahead, &mut generator, lane);
+                let (input, to_jump, next_state) = (offer.input[lane], offer.to_jump[lane], offer.next_state[lane]);
                 let excess = select((input - capacity).abs() <= level_drift, 0.0, input - capacity);
                 let (overflows, idles) = ((content == size) & (excess > 0.0), (content == 0.0) & (excess < 0.0));
                 let drift = select(overflows | idles, 0.0, excess);
                 let free = content + drift * least(to_jump, left[lane]);
-                let next = greatest(low, least(high, free));
+                let next = greatest(offer.low[lane], least(offer.high[lane], free));
                 let (cut_short, pace) = (next != free, 1.0 / drift);
                 let duration = least(select(cut_short, (next - content) * pace, to_jump), left[lane]);
                 let jumps = !cut_short & (to_jump < left[lane]);
@@ -232,6 +244,7 @@ impl<S: LaneSource> Laned<S> {
                 now.state[lane] = select(jumps, next_state, state);
                 now.content[lane] = next;
                 left[lane] -= duration;
+                (durations[lane], jumped[lane]) = (duration, select(jumps, 1.0, 0.0));
                 if S::HAS_MODES {
                     let congested = now.congested[lane];
                     now.congested[lane] = select(next >= upper, 1.0, select(next <= lower, 0.0, congested));
@@ -257,10 +270,10 @@ impl<S: LaneSource> Laned<S> {
                     total.state_area[lane] += state * duration;
                     total.drains[lane] += select(cut_short & (next == 0.0), 1.0, 0.0);
                     total.completions[lane] += select(jumps & (next_state < state), 1.0, 0.0);
-                    (tops[lane], paces[lane], durations[lane], admitted[lane]) =
-                        (greatest(content, next), pace.abs(), duration, input - loss);
+                    (tops[lane], paces[lane], admitted[lane]) = (greatest(content, next), pace.abs(), input - loss);
                 }
             }
+            self.source.elapse(run, &durations, &jumped);
             for (level, [time, fluid]) in levels.iter().zip(&mut total.above) {
                 for lane in 0..L {
                     let over =
@@ -270,6 +283,7 @@ impl<S: LaneSource> Laned<S> {
                 }
             }
         }
+        self.source.end_stretch(run);
         (*state, *sums) = (now, total);
     }
 }

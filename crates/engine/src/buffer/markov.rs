@@ -4,6 +4,7 @@ use fluxq_model::Feature;
 
 use super::cells::{Blueprint, Cells, Ending, Walker};
 use super::gauge::{Gauge, Reading};
+use super::laned::Scalar;
 use super::{Dimensions, Piece};
 use crate::{Halt, Meter, Outcome, Profile, Replication, Simulator, Streams};
 
@@ -20,6 +21,13 @@ pub(crate) struct Markov {
     pub(crate) readings: Vec<Reading>,
     pub(crate) dimensions: Dimensions,
     pub(crate) profile: Profile,
+}
+
+impl Markov {
+    pub(crate) fn into_scalar(self) -> Scalar {
+        let (readings, first_state) = (self.readings.clone(), self.table.regimes[self.first].state);
+        Scalar { readings, first_state, dimensions: self.dimensions, simulator: Box::new(self) }
+    }
 }
 
 impl Simulator for Markov {

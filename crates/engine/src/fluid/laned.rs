@@ -5,8 +5,9 @@ use fluxq_model::chain::leaving_rate;
 use fluxq_model::fluid::{Fluid, Mode};
 
 use crate::buffer::laned::{LaneSource, LaneState, Offer};
-use crate::lanes::LaneGenerator;
+use crate::lanes::LaneJumps;
 use crate::vector_math::select;
+use crate::{FastPath, Streams};
 
 /// Past so many transitions in both modes, the table is nearly as fast.
 const MOST_TRANSITIONS: usize = 12;
@@ -16,8 +17,8 @@ const MOST_SWINGS: f64 = 1.0;
 struct Transition {
     /// Twice the state, and 1 more in the congested mode.
     from: f64,
-    /// The chance of the earlier transitions from there.
-    earlier: f64,
+    /// The uniform numbers that choose it.
+    chances: (f64, f64),
     to: f64,
     input: f64,
     mean_stay: f64,
@@ -45,15 +46,17 @@ impl<const CONTROLLED: bool> LanedSource<CONTROLLED> {
                 source.generator[state].iter().copied().enumerate().filter(|(to, rate)| *to != state && *rate > 0.0);
             for (to, rate) in moves.chain((leaving == 0.0).then_some((state, 0.0))) {
                 let (from, input) = ((2 * state + mode as usize) as f64, source.rates[state]);
+                let chances = (earlier, earlier + rate / leaving);
                 transitions.push(Transition {
                     from,
-                    earlier,
+                    chances,
                     to: to as f64,
                     input,
                     mean_stay: leaving.max(1e-300).recip(),
                 });
-                earlier += rate / leaving;
+                earlier = chances.1;
             }
+            transitions.last_mut()?.chances.1 = 1.0;
         }
         let swings_often = |state: usize| {
             let [(up, leaves_rising), (down, leaves_falling)] = [Mode::Normal, Mode::Congested]
@@ -72,42 +75,45 @@ impl<const CONTROLLED: bool> LanedSource<CONTROLLED> {
 
 impl<const CONTROLLED: bool> LaneSource for LanedSource<CONTROLLED> {
     const HAS_MODES: bool = CONTROLLED;
-    /// The input, the mean stay and the next state.
-    type Ahead<const L: usize> = [[f64; L]; 3];
+    const PATH: FastPath = FastPath::Lanes;
+    type Run<const L: usize> = LaneJumps<L>;
 
-    #[inline(always)]
-    fn look_ahead<const L: usize>(&self, now: &LaneState<L>, generator: &mut LaneGenerator<L>) -> [[f64; L]; 3] {
-        let [mut places, mut chances, mut inputs, mut mean_stays, mut next_states] = [[0.0; L]; 5];
-        for lane in 0..L {
-            (places[lane], chances[lane]) = (2.0 * now.state[lane] + now.congested[lane], generator.uniform(lane));
-        }
-        for &Transition { from, earlier, to, input, mean_stay } in &self.transitions {
-            for lane in 0..L {
-                let taken = (places[lane] == from) & (chances[lane] >= earlier);
-                inputs[lane] = select(taken, input, inputs[lane]);
-                mean_stays[lane] = select(taken, mean_stay, mean_stays[lane]);
-                next_states[lane] = select(taken, to, next_states[lane]);
-            }
-        }
-        [inputs, mean_stays, next_states]
+    fn event_cost(&self) -> f64 {
+        8.0 + 0.5 * self.transitions.len() as f64
+    }
+
+    fn start<const L: usize>(&self, lanes: [&Streams; L]) -> LaneJumps<L> {
+        LaneJumps::new(lanes)
     }
 
     #[inline(always)]
-    fn offer<const L: usize>(
-        &self,
-        now: &LaneState<L>,
-        [inputs, mean_stays, next_states]: &[[f64; L]; 3],
-        generator: &mut LaneGenerator<L>,
-        lane: usize,
-    ) -> Offer {
-        let congested = CONTROLLED && now.congested[lane] > 0.0;
-        let (low, high) = (select(congested, self.end, 0.0), select(congested, self.size, self.start));
-        Offer {
-            input: inputs[lane],
-            to_jump: generator.exponential(lane) * mean_stays[lane],
-            next_state: next_states[lane],
-            low,
-            high,
+    fn offer<const L: usize>(&self, run: &mut LaneJumps<L>, now: &LaneState<L>, offer: &mut Offer<L>) {
+        let ((exponentials, uniforms), &Self { end, start, size, .. }) = (run.next(), self);
+        let [mut places, mut inputs, mut mean_stays, mut next_states] = [[0.0; L]; 4];
+        for lane in 0..L {
+            places[lane] = 2.0 * now.state[lane] + now.congested[lane];
         }
+        // Exactly one transition is taken. Masks add it in, since a blend here would become a slow masked store.
+        let add_if = |taken: bool, value: f64, sum: f64| {
+            f64::from_bits(sum.to_bits() | value.to_bits() & u64::from(taken).wrapping_neg())
+        };
+        for &Transition { from, chances: (least, most), to, input, mean_stay } in &self.transitions {
+            for lane in 0..L {
+                let taken = (places[lane] == from) & (uniforms[lane] >= least) & (uniforms[lane] < most);
+                inputs[lane] = add_if(taken, input, inputs[lane]);
+                mean_stays[lane] = add_if(taken, mean_stay, mean_stays[lane]);
+                next_states[lane] = add_if(taken, to, next_states[lane]);
+            }
+        }
+        (offer.input, offer.next_state) = (inputs, next_states);
+        for lane in 0..L {
+            let congested = CONTROLLED && now.congested[lane] > 0.0;
+            (offer.low[lane], offer.high[lane]) = (select(congested, end, 0.0), select(congested, size, start));
+            offer.to_jump[lane] = exponentials[lane] * mean_stays[lane];
+        }
+    }
+
+    fn end_stretch<const L: usize>(&self, run: &mut LaneJumps<L>) {
+        run.reseed();
     }
 }

@@ -35,7 +35,7 @@ pub(crate) fn simulator(query: &Query<Fluid, Metric>, paths: Paths) -> Result<Bo
 
 fn fastest<const CONTROLLED: bool>(query: &Query<Fluid, Metric>) -> Box<dyn Simulator> {
     match LanedSource::<CONTROLLED>::new(&query.system) {
-        Some(source) => widen(source, markov(query)),
+        Some(source) => widen(source, markov(query).into_scalar()),
         None => Box::new(markov(query)),
     }
 }
@@ -134,7 +134,7 @@ fn prepare(query: &Query<Fluid, Metric>) -> (Vec<Reading>, Dimensions, Profile) 
     let flow = fluid.source.mean_rate().clamp(f64::MIN_POSITIVE, fluid.capacity);
     let profile = Profile {
         random,
-        event_cost: 35.0,
+        event_cost: 60.0,
         causes: causes(fluid, flow),
         exposures: readings.iter().map(|reading| reading.exposure(&dimensions, flow)).collect(),
         ..Profile::plain(measures, dimensions.event_rate, dimensions.slowest_time)

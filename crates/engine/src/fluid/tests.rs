@@ -142,7 +142,7 @@ fn every_lane_width_gives_the_same_bytes() {
     let control = format!("congestion = {{ start = 2, end = 1, source = {} }}", source("[0, 1.5]"));
     let query = laned_query(&format!("capacity = 1; buffer = 3; source = {}; {control}", source("[0, 4]")));
     let source = LanedSource::<true>::new(&query.system).unwrap();
-    let kernel = crate::buffer::laned::Laned::new(source, markov(&query), vec![0.2, 1.5]);
+    let kernel = crate::buffer::laned::Laned::new(source, markov(&query).into_scalar(), vec![0.2, 1.5]);
     crate::lanes::assert_every_width_agrees(&kernel, Window { warmup: 10.0, length: 300.0 });
 }
 

@@ -12,7 +12,7 @@ use fluxq_model::queue::{Arrivals, Class, Discipline, Queue, Speed, Station};
 
 use super::ids::{JobId, SourceId, StationId};
 use super::jobs::Fate;
-use super::sum::Sum;
+use super::sum::Time;
 use crate::event_list::EventList;
 use crate::vector_math::greatest;
 
@@ -96,20 +96,22 @@ pub(super) enum NextArrival {
 struct Slot {
     /// The most rounding in its time, beside that of the network's clock.
     time_tolerance: f64,
-    /// Of a station: when its own clock was last moved.
-    touched_at: f64,
     /// Of a source: what rounding took from its last interarrival time, which the next makes up for.
     shortfall: f64,
     listed_time: Option<f64>,
 }
 
+/// `now` and `origin` are kept apart, or the compiler loads both at once, which stalls after a store to one.
 #[derive(Debug, Clone)]
+#[repr(C)]
 pub(super) struct Clock {
-    /// The time since the last rebase, and how far the clock had run before it.
+    /// The time since the last rebase.
     now: f64,
+    /// How far the clock had run before the last rebase.
     max_clock: f64,
-    /// The time since the run began.
-    time: Sum,
+    /// The end of the span, and the least reading that counts as on it.
+    end: f64,
+    end_reading: f64,
     /// The sources, and then the stations.
     events: EventList,
     slots: Vec<Slot>,
@@ -123,14 +125,18 @@ pub(super) struct Clock {
     is_tied: bool,
     actions: BinaryHeap<Reverse<Action>>,
     early_rebases_left: usize,
+    /// The time of the last rebase.
+    origin: f64,
 }
 
 impl Clock {
     pub(super) fn new(sources: usize, stations: usize, can_tie: bool, all_listed: bool) -> Self {
         let mut clock = Self {
             now: 0.0,
+            origin: 0.0,
             max_clock: 0.0,
-            time: Sum::default(),
+            end: f64::INFINITY,
+            end_reading: f64::INFINITY,
             events: EventList::new(sources + stations, f64::INFINITY),
             slots: vec![Slot::default(); sources + stations],
             sources,
@@ -147,8 +153,8 @@ impl Clock {
     }
 
     #[inline(always)]
-    pub(super) fn time(&self) -> Sum {
-        self.time
+    pub(super) fn time(&self) -> Time {
+        Time { origin: self.origin, reading: self.now }
     }
 
     #[inline(always)]
@@ -161,29 +167,32 @@ impl Clock {
         self.time_tolerance
     }
 
-    /// Moves to the next event. One that falls on `end` belongs to the next span, so the clock stops just short of it.
+    pub(super) fn set_end(&mut self, end: f64) {
+        (self.end, self.end_reading) = (end, end * (1.0 - DECIMAL_EPSILON) - self.origin);
+    }
+
+    /// Moves to the next event. One that falls on the end belongs to the next span, so the clock stops just short of it.
     #[inline(always)]
-    pub(super) fn advance(&mut self, end: f64) -> Event {
-        let ((due, slot), left) = (self.events.first(), end * (1.0 - DECIMAL_EPSILON) - self.time.value());
-        if !self.can_tie {
-            if due - self.now >= left {
-                return self.stop_at(end, due);
+    pub(super) fn advance<const FULL: bool>(&mut self) -> Event {
+        let (due, slot) = self.events.first();
+        if !(FULL && self.can_tie) {
+            if due >= self.end_reading {
+                return self.stop_before(due);
             }
-            self.move_to(due);
+            self.now = greatest(due, self.now);
             return self.event_in(slot);
         }
         let shared = NETWORK_ROUNDING * (due + self.max_clock) + self.decimal_tolerance;
         let tolerance = shared + self.slots[slot].time_tolerance;
-        if due - self.now + tolerance >= left {
-            return self.stop_at(end, due);
+        if due + tolerance >= self.end_reading {
+            return self.stop_before(due);
         }
         self.time_tolerance = shared;
         let (second, other) = self.events.second();
         if second <= due + tolerance + self.slots[other].time_tolerance {
             return self.gather(due, tolerance);
         }
-        self.move_to(due);
-        self.adopt_listed_time(slot);
+        self.move_to(due, slot);
         self.event_in(slot)
     }
 
@@ -196,23 +205,17 @@ impl Clock {
     }
 
     #[inline(always)]
-    fn move_to(&mut self, due: f64) {
-        let due = greatest(due, self.now);
-        self.time.add(due - self.now);
-        self.now = due;
-    }
-
-    #[inline(always)]
-    fn adopt_listed_time(&mut self, slot: usize) {
+    fn move_to(&mut self, mut due: f64, slot: usize) {
         if let Some(time) = self.slots[slot].listed_time {
-            (self.time, self.decimal_tolerance) = (Sum::of(time), DECIMAL_EPSILON * time);
+            (due, self.decimal_tolerance) = (time - self.origin, DECIMAL_EPSILON * time);
         }
+        self.now = greatest(due, self.now);
     }
 
     #[cold]
-    fn stop_at(&mut self, end: f64, due: f64) -> Event {
-        if end.is_finite() {
-            self.move_to(due.min(self.now + Sum::of(end).since(self.time)));
+    fn stop_before(&mut self, due: f64) -> Event {
+        if self.end.is_finite() {
+            self.now = due.min(self.end - self.origin).max(self.now);
         }
         Event::End
     }
@@ -251,8 +254,7 @@ impl Clock {
             }
         }
         self.time_tolerance = tolerance;
-        self.move_to(lead.0);
-        self.adopt_listed_time(lead.1);
+        self.move_to(lead.0, lead.1);
         Event::Tie
     }
 
@@ -284,10 +286,10 @@ impl Clock {
 
     /// A job that comes at this very instant is a part of the present round.
     #[inline(always)]
-    pub(super) fn schedule_arrival(&mut self, source: SourceId, next: NextArrival) {
+    pub(super) fn schedule_arrival<const FULL: bool>(&mut self, source: SourceId, next: NextArrival) {
         let slot = &mut self.slots[source];
         match next {
-            NextArrival::After(delay) if !self.can_tie => self.schedule(source.index(), delay),
+            NextArrival::After(delay) if !(FULL && self.can_tie) => self.schedule(source.index(), delay),
             NextArrival::After(delay) if delay > 0.0 => {
                 let delay = if slot.shortfall.abs() < FINEST_DELAY * FINEST_DELAY * delay {
                     delay + slot.shortfall
@@ -299,7 +301,7 @@ impl Clock {
                 self.slots[source].shortfall = delay - ((self.now + delay) - self.now);
             }
             NextArrival::Listed(time) if slot.listed_time != Some(time) => {
-                let delay = Sum::of(time).since(self.time).max(0.0);
+                let delay = ((time - self.origin) - self.now).max(0.0);
                 slot.listed_time = Some(time).filter(|time| time.is_finite());
                 slot.time_tolerance =
                     if self.all_listed || time.is_infinite() { 0.0 } else { NETWORK_ROUNDING * delay };
@@ -311,11 +313,16 @@ impl Clock {
 
     /// `rounding` is the most by which the station's own clock may be off now.
     #[inline(always)]
-    pub(super) fn schedule_station(&mut self, station: StationId, delay: f64, rounding: f64) {
+    pub(super) fn schedule_station<const FULL: bool>(
+        &mut self,
+        station: StationId,
+        delay: f64,
+        rounding: impl FnOnce() -> f64,
+    ) {
         let slot = self.sources + station.index();
-        if self.can_tie {
+        if FULL && self.can_tie {
             self.slots[slot].time_tolerance =
-                if delay < f64::INFINITY { rounding + STATION_ROUNDING * delay } else { 0.0 };
+                if delay < f64::INFINITY { rounding() + STATION_ROUNDING * delay } else { 0.0 };
         }
         self.schedule(slot, delay);
     }
@@ -340,12 +347,6 @@ impl Clock {
         (self.events.time_of(source.index()) - self.now).max(0.0)
     }
 
-    /// The time since the last call for this station.
-    #[inline(always)]
-    pub(super) fn touch(&mut self, station: StationId) -> f64 {
-        self.now - std::mem::replace(&mut self.slots[self.sources + station.index()].touched_at, self.now)
-    }
-
     /// The steps that may follow a [`Clock::rebase`] before the next.
     pub(super) fn steps_a_rebase(&self) -> usize {
         REBASE_STEPS.max(self.slots.len())
@@ -366,9 +367,11 @@ impl Clock {
     }
 
     fn move_origin(&mut self) -> f64 {
-        let origin = std::mem::take(&mut self.now);
+        let mut time = self.time();
+        let origin = time.rebase();
+        (self.origin, self.now) = (time.origin, time.reading);
+        self.set_end(self.end);
         self.events.rebase(origin);
-        self.slots[self.sources..].iter_mut().for_each(|slot| slot.touched_at -= origin);
         origin
     }
 }

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use fluxq_model::queue::{Class, Discipline, Patience, Queue, Station};
+use fluxq_model::queue::{Class, Discipline, Patience, Queue, Speed, Station};
 
 use super::admission::Admission;
 use super::clock::can_tie;
 use super::ids::{ClassId, SamplerId, StationId, StepId};
+use super::jobs::{Job, Progress, Visit};
 use super::routing::Routing;
 use super::source::SourcePlan;
 use super::station::StationPlan;
@@ -24,6 +25,8 @@ pub(super) struct Compiled {
     /// Each with the name of its stream.
     variates: Vec<(Variate, String)>,
     pub(super) can_tie: bool,
+    /// Whether it has ties, deadlines or changes of speed, or a closed class may be blocked.
+    pub(super) needs_full_loop: bool,
 }
 
 #[derive(Debug)]
@@ -44,10 +47,37 @@ pub(super) struct Step {
     pub(super) size: Option<SamplerId>,
     pub(super) patience: Option<PatiencePlan>,
     pub(super) reneges_in_service: bool,
+    /// See [`Visit::may_return`].
+    pub(super) may_return: bool,
     pub(super) rank: u16,
+    /// The station's [`Admission::sure_room`].
+    pub(super) sure_room: usize,
     /// Whether nothing depends on the size here until the job has received all of it.
     pub(super) hides_size: bool,
     pub(super) routing: Routing,
+}
+
+impl Step {
+    /// Draws the size and patience of a visit. Blocked jobs draw too, so that the points of a sweep see the same jobs.
+    #[inline(always)]
+    pub(super) fn begin_visit<const FULL: bool>(
+        &self,
+        id: StepId,
+        job: &mut Job,
+        window: u32,
+        samplers: &mut [Sampler],
+    ) {
+        debug_assert_eq!(job.visit.progress, Progress::Absent);
+        let &Self { station, rank, reneges_in_service, may_return, .. } = self;
+        let size = self.size.map_or(job.journey.size, |size| samplers[size.index()].draw());
+        let patience = self
+            .patience
+            .as_ref()
+            .filter(|_| FULL)
+            .map_or(f64::INFINITY, |it| samplers[it.time.index()].draw() + it.for_size(size));
+        job.step = id;
+        job.visit = Visit { size, patience, station, rank, window, reneges_in_service, may_return, ..Visit::default() };
+    }
 }
 
 /// `time` + `per_size` * size^`power`.
@@ -81,6 +111,10 @@ impl Compiled {
             model.admissions.push(admission);
         }
         queue.classes.iter().for_each(|(name, class)| model.add_class(name, class, &stations, &priorities));
+        let restarts = |class: &Class| class.population.is_some() && queue.stations.values().any(Station::turns_away);
+        model.needs_full_loop = model.can_tie
+            || queue.classes.values().any(|class| class.patience.is_some() || restarts(class))
+            || queue.stations.values().any(|station| !matches!(station.speed, Speed::Constant(_)));
         model
     }
 
@@ -126,6 +160,9 @@ impl Compiled {
                 size,
                 patience,
                 reneges_in_service: class.quits_in_service(station.discipline),
+                may_return: class.population.is_some()
+                    || stage.next.iter().any(|(to, _)| stages[*to].station == stage.station),
+                sure_room: self.admissions[stage.station].sure_room,
                 rank: priorities[stage.station].partition_point(|other| *other < stage.priority) as u16,
                 hides_size: !shows_size && (size.is_some() || keeps_size_once),
                 routing,

@@ -6,7 +6,6 @@ use fluxq_model::queue::{Queue, Station};
 
 use super::compile::Compiled;
 use super::ids::ClassId;
-use super::observer::Observer;
 use super::state::State;
 use super::sum::Sum;
 use crate::{Halt, Meter, Outcome, Replication, Streams};
@@ -58,7 +57,7 @@ struct CongestedRun {
 
 impl Replication for CongestedRun {
     fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
-        self.state.run_to(self.end.extend_by(span), &mut () as &mut dyn Observer, meter)
+        self.state.run_to(self.end.extend_by(span), &mut (), meter)
     }
 
     fn take(&mut self) -> Outcome {

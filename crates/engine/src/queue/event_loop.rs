@@ -2,6 +2,8 @@
 //!
 //! An event costs O(log(sources + stations)), beside its cost at the stations that it touches. One that shares its instant
 //! with no other is carried out at once. Otherwise its parts are deferred, and come back in the order of the tie rule.
+//!
+//! Without `FULL`, here and in what the loop calls, the code for ties, deadlines and changes of speed is compiled out.
 
 use super::clock::{Action, Event};
 use super::ids::{JobId, SourceId, StationId, StepId};
@@ -9,27 +11,50 @@ use super::jobs::{Fate, Stay};
 use super::limits::{MOST_EVENTS_AN_INSTANT, MOST_JOBS, endless_batch, endless_instant, never_ends, too_many_jobs};
 use super::observer::Observer;
 use super::state::State;
+use super::station::Leaver;
 use crate::{Halt, Meter};
 
 impl State {
     /// Runs until the observer wants a pause, or else to just before the time `end`. An infinite `end` means until the
     /// last listed job has left, and then, with no more arrivals or new rounds, until no job is present.
-    pub(super) fn run_to(
+    pub(super) fn run_to(&mut self, end: f64, observer: &mut dyn Observer, meter: &Meter) -> Result<(), Halt> {
+        self.run::<true>(end, observer, meter)
+    }
+
+    /// The same in a loop that is compiled for this observer, and without what the model does not need.
+    pub(super) fn run_fast_to(&mut self, end: f64, observer: &mut impl Observer, meter: &Meter) -> Result<(), Halt> {
+        match self.model.needs_full_loop {
+            true => self.run::<true>(end, observer, meter),
+            false => self.run::<false>(end, observer, meter),
+        }
+    }
+
+    #[inline(never)]
+    fn run<const FULL: bool>(
         &mut self,
         end: f64,
         observer: &mut (impl Observer + ?Sized),
         meter: &Meter,
     ) -> Result<(), Halt> {
         debug_assert!(end > 0.0, "the first instant is at time 0");
-        let mut event = if self.clock.is_tied() { Event::Tie } else { self.next_event(end)? };
-        loop {
-            match event {
-                Event::Arrival(source) => self.arrive(source, observer)?,
-                Event::Station(station) => self.depart(station, observer),
-                Event::Tie => {}
-                Event::End => break,
+        self.clock.set_end(end);
+        if self.clock.is_tied() {
+            self.finish_round(observer)?;
+            if observer.wants_pause() {
+                return self.charge(meter);
             }
-            if self.clock.is_tied() {
+        }
+        loop {
+            let event = self.next_event::<FULL>(end)?;
+            if let Event::Station(station) = event {
+                self.depart::<FULL>(station, observer);
+            } else if let Event::Arrival(source) = event {
+                self.arrive::<FULL>(source, observer)?;
+            } else if event == Event::End {
+                break;
+            }
+            debug_assert!(FULL || !self.clock.is_tied());
+            if FULL && self.clock.is_tied() {
                 self.finish_round(observer)?;
             }
             if self.events >= self.upkeep.due {
@@ -38,15 +63,14 @@ impl State {
             if observer.wants_pause() {
                 break;
             }
-            event = self.next_event(end)?;
         }
         debug_assert_eq!(self.jobs.len(), self.stations.iter().map(|station| station.jobs()).sum::<usize>());
         self.charge(meter)
     }
 
     #[inline(always)]
-    fn next_event(&mut self, end: f64) -> Result<Event, Halt> {
-        if end < f64::INFINITY { Ok(self.clock.advance(end)) } else { self.next_event_to_the_finish() }
+    fn next_event<const FULL: bool>(&mut self, end: f64) -> Result<Event, Halt> {
+        if !FULL || end < f64::INFINITY { Ok(self.clock.advance::<FULL>()) } else { self.next_event_to_the_finish() }
     }
 
     #[inline(never)]
@@ -58,7 +82,7 @@ impl State {
         if self.is_draining && self.jobs.len() == 0 {
             return Ok(Event::End);
         }
-        Some(self.clock.advance(f64::INFINITY)).filter(|event| *event != Event::End).ok_or_else(never_ends)
+        Some(self.clock.advance::<true>()).filter(|event| *event != Event::End).ok_or_else(never_ends)
     }
 
     /// Carries out the deferred actions.
@@ -67,22 +91,17 @@ impl State {
         let first_number = self.next_number;
         while let Some(action) = self.clock.next_action() {
             match action {
-                Action::Release(station) => {
-                    while let Some((job, fate)) = self.release(station, observer) {
-                        self.clock.defer(Action::MoveOn { number: self.jobs[job].number, job, fate });
-                    }
-                    self.mark_dirty(station);
-                }
-                Action::MoveOn { job, fate, .. } => self.move_on(job, fate, observer),
+                Action::Release(station) => self.release_all(station, observer),
+                Action::MoveOn { job, fate, .. } => self.move_on::<true>(job, fate, observer),
                 Action::StartRound { job, .. } => {
                     let step = self.enter(job, None, observer);
-                    self.visit(job, step, observer);
+                    self.visit::<true>(job, step, observer);
                 }
                 Action::Arrive(_) if self.next_number - first_number >= MOST_JOBS as u64 => return Err(endless_batch()),
-                Action::Arrive(source) => self.arrive(source, observer)?,
+                Action::Arrive(source) => self.arrive::<true>(source, observer)?,
                 Action::StartService(station) => {
                     self.stations[station].is_dirty = false;
-                    self.start_service(station);
+                    self.start_service::<true>(station);
                 }
             }
         }
@@ -91,43 +110,73 @@ impl State {
 
     /// A job comes from outside.
     #[inline(always)]
-    fn arrive(&mut self, source: SourceId, observer: &mut (impl Observer + ?Sized)) -> Result<(), Halt> {
-        let (class, size) = (self.sources[source].class, self.sources[source].traced_size()?);
-        self.schedule_arrival(source);
+    fn arrive<const FULL: bool>(
+        &mut self,
+        source: SourceId,
+        observer: &mut (impl Observer + ?Sized),
+    ) -> Result<(), Halt> {
+        let (class, size) = (self.sources[source].class, if FULL { self.sources[source].traced_size()? } else { None });
+        self.schedule_arrival::<FULL>(source);
         let job = self.add_job(class);
         let step = self.enter(job, size, observer);
-        self.visit(job, step, observer);
+        self.visit::<FULL>(job, step, observer);
         Ok(())
     }
 
     /// A station's own event, which shares its instant with that of no other.
     #[inline(always)]
-    fn depart(&mut self, station: StationId, observer: &mut (impl Observer + ?Sized)) {
-        if let Some((job, fate)) = self.release(station, observer) {
-            if self.clock.can_tie() && self.stations[station].has_more_due(self.clock.time_tolerance()) {
-                self.clock.defer(Action::MoveOn { number: self.jobs[job].number, job, fate });
-                return self.clock.defer(Action::Release(station));
-            }
-            self.move_on(job, fate, observer);
+    fn depart<const FULL: bool>(&mut self, station: StationId, observer: &mut (impl Observer + ?Sized)) {
+        let tolerance = (FULL && self.clock.can_tie()).then(|| self.clock.time_tolerance());
+        let (leaver, has_started) = self.stations[station].release_alone::<FULL>(
+            &mut self.jobs,
+            self.clock.time(),
+            tolerance,
+            &mut self.events,
+        );
+        if has_started {
+            self.schedule_station::<FULL>(station);
         }
-        self.mark_dirty(station);
+        let Some(leaver @ Leaver { id, fate, .. }) = leaver else { return };
+        self.end_visit::<FULL>(station, &leaver, observer);
+        if !has_started && tolerance.is_some_and(|tolerance| self.stations[station].has_more_due(tolerance)) {
+            self.clock.defer(Action::MoveOn { number: self.jobs[id].number, job: id, fate });
+            return self.clock.defer(Action::Release(station));
+        }
+        self.move_on::<FULL>(id, fate, observer);
+        if !has_started {
+            self.mark_dirty::<FULL>(station);
+        }
     }
 
-    /// Ends the visit of one job that completes or reneges now. When there is none, the speed may change.
+    /// Lets go of all the jobs that complete or renege at a station in this round.
+    fn release_all(&mut self, station: StationId, observer: &mut (impl Observer + ?Sized)) {
+        let tolerance = self.clock.time_tolerance();
+        while let Some(leaver) =
+            self.stations[station].release(&mut self.jobs, self.clock.time(), tolerance, &mut self.events)
+        {
+            self.end_visit::<true>(station, &leaver, observer);
+            self.clock.defer(Action::MoveOn { number: self.jobs[leaver.id].number, job: leaver.id, fate: leaver.fate });
+        }
+        self.mark_dirty::<true>(station);
+    }
+
     #[inline(always)]
-    fn release(&mut self, station: StationId, observer: &mut (impl Observer + ?Sized)) -> Option<(JobId, Fate)> {
-        self.clock.touch(station);
-        let (id, stay) =
-            self.stations[station].release(&mut self.jobs, self.clock.time_tolerance(), &mut self.events)?;
-        let job = &mut self.jobs[id];
+    fn end_visit<const FULL: bool>(
+        &mut self,
+        station: StationId,
+        leaver: &Leaver,
+        observer: &mut (impl Observer + ?Sized),
+    ) {
+        let job = &mut self.jobs[leaver.id];
+        let tolerance = if FULL { self.clock.time_tolerance() + self.stations[station].time_tolerance() } else { 0.0 };
+        let stay = self.stations[station].stay_of(leaver, &job.visit, tolerance);
         job.journey.add(&stay);
         observer.departed(Some(station), job, &stay, self.clock.time());
-        Some((id, stay.fate))
     }
 
     /// Sends a job whose visit has ended to its next step, out of the network, or into its next round.
     #[inline(always)]
-    fn move_on(&mut self, job: JobId, fate: Fate, observer: &mut (impl Observer + ?Sized)) {
+    fn move_on<const FULL: bool>(&mut self, job: JobId, fate: Fate, observer: &mut (impl Observer + ?Sized)) {
         let routing = &self.model.steps[self.jobs[job].step].routing;
         let next = if fate == Fate::Completed { routing.next_step(&mut self.samplers) } else { None };
         let step = match next {
@@ -135,7 +184,7 @@ impl State {
             None if self.leave(job, fate, observer) => self.enter(job, None, observer),
             None => return,
         };
-        self.visit(job, step, observer);
+        self.visit::<FULL>(job, step, observer);
     }
 
     #[inline(always)]
@@ -147,35 +196,40 @@ impl State {
 
     /// Brings a job to the station of a step.
     #[inline(never)]
-    fn visit(&mut self, job: JobId, step: StepId, observer: &mut (impl Observer + ?Sized)) {
-        let station = self.begin_visit(job, step);
+    fn visit<const FULL: bool>(&mut self, id: JobId, step_id: StepId, observer: &mut (impl Observer + ?Sized)) {
+        let (job, step, time) = (&mut self.jobs[id], &self.model.steps[step_id], self.clock.time());
+        let (place, station) = (step.station, &mut self.stations[step.station]);
+        step.begin_visit::<FULL>(step_id, job, self.window, &mut self.samplers);
         self.events += 1;
-        observer.arrived(Some(station), &self.jobs[job], self.clock.time());
-        if self.stations[station].jobs() >= self.model.admissions[station].sure_room
-            && self.is_turned_away(job, station)
-        {
-            return self.block(job, station, observer);
-        }
-        if self.stations[station].enqueue(job, self.clock.touch(station), &mut self.jobs) {
-            self.mark_dirty(station);
+        observer.arrived(Some(place), job, time);
+        if station.jobs() >= step.sure_room {
+            self.visit_crowded::<FULL>(id, place, observer);
+        } else if station.enqueue::<FULL>(id, job, time) {
+            self.mark_dirty::<FULL>(place);
         }
     }
 
+    /// The rest of an arrival at a station that may turn it away.
     #[inline(never)]
-    fn is_turned_away(&mut self, job: JobId, id: StationId) -> bool {
-        self.catch_up(id);
-        let (found, needs_place) = self.stations[id].as_found_by(job, &self.jobs, self.clock.time_tolerance());
-        !self.model.admissions[id].admits(found, needs_place, &mut self.samplers)
-    }
-
-    #[inline(never)]
-    fn block(&mut self, id: JobId, station: StationId, observer: &mut (impl Observer + ?Sized)) {
-        let job = &self.jobs[id];
-        observer.departed(Some(station), job, &Stay::blocked(&job.visit), self.clock.time());
-        if self.leave(id, Fate::Blocked, observer) {
-            self.clock.defer(Action::StartRound { number: self.jobs[id].number, job: id });
+    fn visit_crowded<const FULL: bool>(
+        &mut self,
+        id: JobId,
+        place: StationId,
+        observer: &mut (impl Observer + ?Sized),
+    ) {
+        let (station, time) = (&mut self.stations[place], self.clock.time());
+        station.catch_up(time);
+        let (found, needs_place) = station.as_found_by(id, &self.jobs, self.clock.time_tolerance());
+        let job = &mut self.jobs[id];
+        if self.model.admissions[place].admits(found, needs_place, &mut self.samplers) {
+            station.enqueue::<FULL>(id, job, time);
+        } else {
+            observer.departed(Some(place), job, &Stay::blocked(&job.visit), time);
+            if self.leave(id, Fate::Blocked, observer) {
+                self.clock.defer(Action::StartRound { number: self.jobs[id].number, job: id });
+            }
         }
-        self.mark_dirty(station);
+        self.mark_dirty::<FULL>(place);
     }
 
     /// Ends a journey, and says whether its job starts another.
@@ -196,9 +250,9 @@ impl State {
 
     /// Something has changed at a station. Service starts there when all the jobs of this round have come.
     #[inline(always)]
-    fn mark_dirty(&mut self, station: StationId) {
-        if !self.clock.is_tied() {
-            self.start_service(station);
+    fn mark_dirty<const FULL: bool>(&mut self, station: StationId) {
+        if !(FULL && self.clock.is_tied()) {
+            self.start_service::<FULL>(station);
         } else if !std::mem::replace(&mut self.stations[station].is_dirty, true) {
             self.clock.defer(Action::StartService(station));
         }

@@ -3,7 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 use super::ids::{ClassId, JobId, StationId, StepId};
-use super::sum::Sum;
+use super::sum::Time;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Job {
@@ -38,7 +38,7 @@ pub(super) struct Visit {
     /// The time from its arrival until it reneges. May be infinite.
     pub(super) patience: f64,
     /// On the station's own clock.
-    pub(super) arrived: Sum,
+    pub(super) arrived: Time,
     /// The time until its service first started.
     pub(super) wait: f64,
     /// The discipline's own record of its progress.
@@ -49,6 +49,8 @@ pub(super) struct Visit {
     pub(super) window: u32,
     pub(super) progress: Progress,
     pub(super) reneges_in_service: bool,
+    /// Whether the job may be back at this station at the instant when it leaves.
+    pub(super) may_return: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -63,7 +65,7 @@ pub(super) enum Progress {
 
 impl Visit {
     #[inline(always)]
-    pub(super) fn start_service(&mut self, now: Sum) {
+    pub(super) fn start_service(&mut self, now: Time) {
         debug_assert!(matches!(self.progress, Progress::Waiting | Progress::Preempted));
         if self.progress == Progress::Waiting {
             self.wait = now.since(self.arrived);

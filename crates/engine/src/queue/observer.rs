@@ -2,14 +2,14 @@
 
 use super::ids::StationId;
 use super::jobs::{Job, Stay};
-use super::sum::Sum;
+use super::sum::Time;
 
 /// Is told of every visit to a `station`, and with `None` of every journey. A job that is blocked arrives and departs at
 /// once. `time` is that since the run began.
 pub(super) trait Observer {
-    fn arrived(&mut self, station: Option<StationId>, job: &Job, time: Sum);
+    fn arrived(&mut self, station: Option<StationId>, job: &Job, time: Time);
 
-    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, time: Sum);
+    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, time: Time);
 
     /// Asked after each round of an instant.
     #[inline(always)]
@@ -19,7 +19,7 @@ pub(super) trait Observer {
 }
 
 impl Observer for () {
-    fn arrived(&mut self, _: Option<StationId>, _: &Job, _: Sum) {}
+    fn arrived(&mut self, _: Option<StationId>, _: &Job, _: Time) {}
 
-    fn departed(&mut self, _: Option<StationId>, _: &Job, _: &Stay, _: Sum) {}
+    fn departed(&mut self, _: Option<StationId>, _: &Job, _: &Stay, _: Time) {}
 }

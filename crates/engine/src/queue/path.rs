@@ -10,7 +10,7 @@ use super::ids::StationId;
 use super::jobs::{Fate, Job, Stay};
 use super::observer::Observer;
 use super::state::State;
-use super::sum::Sum;
+use super::sum::Time;
 use crate::simulator::write_header;
 use crate::{Field, Halt, Meter, PathSink, Streams};
 
@@ -24,7 +24,7 @@ pub(crate) fn path(
     write_header(sink, &["job", "class", "station", "arrival", "departure", "outcome", "size", "served"])?;
     let (stations, classes) = (queue.stations.keys().collect(), queue.classes.keys().collect());
     let mut rows = Rows { sink, stations, classes, arrivals: HashMap::new(), written: Ok(()) };
-    State::new(&Arc::new(Compiled::new(queue)), streams).run_to(length, &mut rows as &mut dyn Observer, meter)?;
+    State::new(&Arc::new(Compiled::new(queue)), streams).run_to(length, &mut rows, meter)?;
     Ok(rows.written?)
 }
 
@@ -38,11 +38,11 @@ struct Rows<'a, 'b> {
 }
 
 impl Observer for Rows<'_, '_> {
-    fn arrived(&mut self, station: Option<StationId>, job: &Job, time: Sum) {
+    fn arrived(&mut self, station: Option<StationId>, job: &Job, time: Time) {
         self.arrivals.extend(station.map(|_| (job.number, time.value())));
     }
 
-    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, time: Sum) {
+    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, time: Time) {
         let (Some(station), Ok(())) = (station, &self.written) else { return };
         self.written = (self.sink)(&[
             Field::Count(job.number),

@@ -79,7 +79,7 @@ impl Replication for PlainRun<'_> {
         let (end, watch) = (self.end.extend_by(span), self.plain.watch.as_ref());
         loop {
             let count_at = self.growth.due_before(watch, end);
-            self.state.run_to(count_at.unwrap_or(end), &mut self.statistics, meter)?;
+            self.state.run_fast_to(count_at.unwrap_or(end), &mut self.statistics, meter)?;
             if count_at.is_none() {
                 break;
             }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use super::clock::{Action, Clock, NextArrival};
 use super::compile::Compiled;
 use super::ids::{ClassId, JobId, SourceId, StationId, StepId};
-use super::jobs::{Jobs, Journey, Progress, Visit};
+use super::jobs::{Jobs, Journey};
 use super::listed::ListedJobsLeft;
 use super::source::{Source, SourcePlan};
 use super::station::Station;
-use super::sum::Sum;
+use super::sum::Time;
 use crate::Streams;
 use crate::streams::Generator;
 use crate::variate::Sampler;
@@ -43,7 +43,7 @@ pub(super) struct Upkeep {
     pub(super) due: u64,
     pub(super) charged: u64,
     /// The time of the last check, and the events when the first check at that time was made.
-    pub(super) last: (Sum, u64),
+    pub(super) last: (Time, u64),
 }
 
 impl State {
@@ -71,7 +71,7 @@ impl State {
             events_taken: 0,
         };
         state.reschedule_all();
-        (0..model.sources.len()).for_each(|source| state.schedule_arrival(SourceId::new(source)));
+        (0..model.sources.len()).for_each(|source| state.schedule_arrival::<true>(SourceId::new(source)));
         for (class, plan) in model.classes.iter().enumerate() {
             for _ in 0..plan.population {
                 let (number, job) = (state.next_number, state.add_job(ClassId::new(class)));
@@ -90,9 +90,9 @@ impl State {
     }
 
     #[inline(always)]
-    pub(super) fn schedule_arrival(&mut self, source: SourceId) {
+    pub(super) fn schedule_arrival<const FULL: bool>(&mut self, source: SourceId) {
         let next = self.sources[source].next_arrival(&mut self.samplers, &mut self.events);
-        self.clock.schedule_arrival(source, next);
+        self.clock.schedule_arrival::<FULL>(source, next);
     }
 
     /// Gives the job its size, unless a trace has, and returns its first step.
@@ -105,38 +105,22 @@ impl State {
         class.first_step
     }
 
-    /// Draws the size and patience of a visit. Blocked jobs draw too, so that the points of a sweep see the same jobs.
-    #[inline(always)]
-    pub(super) fn begin_visit(&mut self, id: JobId, step_id: StepId) -> StationId {
-        let (job, step) = (&mut self.jobs[id], &self.model.steps[step_id]);
-        let size = step.size.map_or(job.journey.size, |size| self.samplers[size].draw());
-        let patience =
-            step.patience.as_ref().map_or(f64::INFINITY, |it| self.samplers[it.time].draw() + it.for_size(size));
-        debug_assert_eq!(job.visit.progress, Progress::Absent);
-        job.step = step_id;
-        job.visit = Visit {
-            size,
-            patience,
-            station: step.station,
-            rank: step.rank,
-            window: self.window,
-            reneges_in_service: step.reneges_in_service,
-            ..Visit::default()
-        };
-        step.station
+    /// Starts service where it can, and puts the station's next event on the list.
+    #[inline(never)]
+    pub(super) fn start_service<const FULL: bool>(&mut self, station: StationId) {
+        self.stations[station].start_service::<FULL>(&mut self.jobs);
+        self.schedule_station::<FULL>(station);
     }
 
-    /// Starts service where it can, and puts the station's next event on the list.
     #[inline(always)]
-    pub(super) fn start_service(&mut self, id: StationId) {
-        let station = &mut self.stations[id];
-        let delay = station.start_service(&mut self.jobs);
-        self.clock.schedule_station(id, delay, station.time_tolerance());
+    pub(super) fn schedule_station<const FULL: bool>(&mut self, id: StationId) {
+        let station = &self.stations[id];
+        self.clock.schedule_station::<FULL>(id, station.until_next(), || station.time_tolerance());
     }
 
     /// Brings a station's own clock to the present.
     pub(super) fn catch_up(&mut self, station: StationId) {
-        self.stations[station].catch_up(self.clock.touch(station));
+        self.stations[station].catch_up(self.clock.time());
     }
 
     pub(super) fn catch_up_all(&mut self) {
@@ -144,7 +128,7 @@ impl State {
     }
 
     fn reschedule_all(&mut self) {
-        (0..self.stations.len()).for_each(|station| self.start_service(StationId::new(station)));
+        (0..self.stations.len()).for_each(|station| self.start_service::<true>(StationId::new(station)));
     }
 
     /// The events since the last call.
@@ -156,9 +140,11 @@ impl State {
     pub(super) fn plant(&mut self, class: ClassId, stage: usize) {
         let job = self.add_job(class);
         let first = self.begin_journey(job, None);
-        let station = self.begin_visit(job, StepId::new(first.index() + stage));
-        self.stations[station].enqueue(job, 0.0, &mut self.jobs);
-        self.start_service(station);
+        let id = StepId::new(first.index() + stage);
+        let step = &self.model.steps[id];
+        step.begin_visit::<true>(id, &mut self.jobs[job], self.window, &mut self.samplers);
+        self.stations[step.station].enqueue::<true>(job, &mut self.jobs[job], self.clock.time());
+        self.start_service::<true>(step.station);
     }
 
     /// Makes the job with this number stay until it completes its visit. O(jobs).
@@ -167,7 +153,7 @@ impl State {
         job.visit.patience = f64::INFINITY;
         let station = job.visit.station;
         self.catch_up(station);
-        self.start_service(station);
+        self.start_service::<true>(station);
     }
 
     /// Takes new random streams, and draws anew the times and sizes that have not shown yet. O(n log n).
@@ -175,7 +161,7 @@ impl State {
         self.samplers.iter_mut().for_each(|sampler| sampler.reseed(seeds));
         for id in (0..self.sources.len()).map(SourceId::new) {
             let left = self.sources[id].resample_future(&mut self.samplers, seeds, self.clock.until_arrival(id));
-            self.clock.schedule_arrival(id, NextArrival::After(left));
+            self.clock.schedule_arrival::<true>(id, NextArrival::After(left));
         }
         self.catch_up_all();
         for job in self.jobs.iter_mut() {

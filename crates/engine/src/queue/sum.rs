@@ -1,4 +1,4 @@
-//! Sums that stay accurate over any number of terms.
+//! Sums and times that stay accurate over any number of terms.
 
 /// A sum that keeps its rounding errors (Knuth's two-sum).
 #[derive(Debug, Clone, Copy, Default)]
@@ -33,23 +33,31 @@ impl Sum {
         self.add(span);
         self.value()
     }
-
-    /// What was added after `earlier`, however large both have grown.
-    #[inline(always)]
-    pub(super) fn since(self, earlier: Self) -> f64 {
-        (self.rounded - earlier.rounded) + (self.error - earlier.error)
-    }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+/// A time as a clock shows it: the clock's origin, and its reading since. Differences keep their digits at any time.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Time {
+    pub(super) origin: f64,
+    pub(super) reading: f64,
+}
 
-    #[test]
-    fn small_steps_survive_on_a_large_total() {
-        let start = Sum::of(1e15);
-        let mut sum = start;
-        (0..1000).for_each(|_| sum.add(0.001));
-        assert!((sum.since(start) - 1.0).abs() < 1e-12);
+impl Time {
+    pub(super) fn value(self) -> f64 {
+        self.origin + self.reading
+    }
+
+    #[inline(always)]
+    pub(super) fn since(self, earlier: Self) -> f64 {
+        ((self.origin - earlier.origin) - earlier.reading) + self.reading
+    }
+
+    /// Moves as much of the reading into the origin as that can hold exactly, and returns it.
+    pub(super) fn rebase(&mut self) -> f64 {
+        let nearest = self.value();
+        let origin = if nearest - self.origin > self.reading { nearest.next_down() } else { nearest };
+        let shift = origin - std::mem::replace(&mut self.origin, origin);
+        self.reading = (self.reading - shift).max(0.0);
+        shift
     }
 }

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use fluxq_model::Distribution;
 
-use super::blocks::{LONGEST_BLOCK, apply, gammas, normals, uniforms};
+use super::blocks::{BlockGenerator, LONGEST_BLOCK, exponentials, gammas, normals, raise, transform, uniforms};
 use super::phase_type::PhaseType;
 use crate::choice::Choice;
-use crate::streams::Generator;
-use crate::vector_math::{exp, least, minus_log};
+use crate::vector_math::{apply, exp, least};
 
 /// Cloning is O(1).
 #[derive(Debug, Clone)]
@@ -38,10 +37,10 @@ pub(crate) struct Pareto {
 }
 
 impl Pareto {
-    /// The value that is exceeded with probability `tail`, before any is conditioned away.
+    /// The value that is so many times the minimum, unless it is folded. Rounding never takes it past the maximum.
     #[inline(always)]
-    pub(super) fn exceeded_with(self, tail: f64) -> f64 {
-        let value = least(self.minimum * exp(minus_log(tail) * (1.0 / self.shape)), self.maximum);
+    pub(super) fn times_minimum(self, ratio: f64) -> f64 {
+        let value = least(self.minimum * ratio, self.maximum);
         if value > self.fold { self.fold * self.shape / (self.shape - 1.0) } else { value }
     }
 }
@@ -90,61 +89,51 @@ impl Variate {
     }
 
     #[inline(always)]
-    pub(super) fn fill(&mut self, generator: &mut Generator, block: &mut [f64]) {
+    pub(super) fn fill(&mut self, generator: &mut BlockGenerator, block: &mut [f64]) {
         match self {
             Self::Constant(value) => block.fill(*value),
             &mut Self::Exponential { mean } => {
-                uniforms(generator, block);
-                apply(
-                    block,
-                    #[inline(always)]
-                    |uniform| mean * minus_log(uniform),
-                );
+                exponentials(generator, block);
+                transform(block, |exponential| mean * exponential);
             }
             &mut Self::Uniform { low, width } => {
                 uniforms(generator, block);
-                apply(block, |uniform| low + width * uniform);
+                transform(block, |uniform| low + width * uniform);
             }
             &mut Self::Gamma { shape, scale } => {
                 gammas(shape, generator, block);
-                apply(block, |gamma| scale * gamma);
+                transform(block, |gamma| scale * gamma);
             }
             Self::Hyperexponential(mixture) => {
                 let ((phase, means), mut chances) = (&**mixture, [0.0; LONGEST_BLOCK]);
-                uniforms(generator, block);
-                apply(block, minus_log);
+                exponentials(generator, block);
                 uniforms(generator, &mut chances[..block.len()]);
                 block.iter_mut().zip(&chances).for_each(|(value, chance)| *value *= means[phase.pick(*chance)]);
             }
             &mut Self::Lognormal { mu, sigma } => {
                 normals(generator, block);
+                transform(block, |normal| mu + sigma * normal);
                 apply(
                     block,
                     #[inline(always)]
-                    |normal| exp(mu + sigma * normal),
+                    |logs| exp(logs),
                 );
             }
             &mut Self::Weibull { scale, shape } => {
-                uniforms(generator, block);
-                apply(block, minus_log);
-                apply(
-                    block,
-                    #[inline(always)]
-                    |exponential| scale * exp(minus_log(exponential) * (-1.0 / shape)),
-                );
+                exponentials(generator, block);
+                raise(block, 1.0 / shape);
+                transform(block, |power| scale * power);
             }
             &mut Self::Pareto(pareto) => {
                 uniforms(generator, block);
-                apply(
-                    block,
-                    #[inline(always)]
-                    |uniform| pareto.exceeded_with(pareto.cut_off + uniform * (1.0 - pareto.cut_off)),
-                );
+                transform(block, |uniform| pareto.cut_off + uniform * (1.0 - pareto.cut_off));
+                raise(block, -1.0 / pareto.shape);
+                transform(block, |ratio| pareto.times_minimum(ratio));
             }
-            Self::PhaseType(phases) => block.fill_with(|| phases.draw(generator)),
+            Self::PhaseType(phases) => block.fill_with(|| phases.draw(&mut generator.scalar)),
             Self::Empirical(values) => {
                 uniforms(generator, block);
-                apply(block, |uniform| values[((uniform * values.len() as f64) as usize).min(values.len() - 1)]);
+                transform(block, |uniform| values[((uniform * values.len() as f64) as usize).min(values.len() - 1)]);
             }
             Self::Sequence { values, next } => {
                 for value in block {

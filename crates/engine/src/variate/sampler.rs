@@ -2,28 +2,33 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::blocks::{BlockGenerator, SHORTEST_BLOCK};
 use super::kinds::Variate;
 use crate::streams::{Generator, Streams, exponential, offspring, uniform};
 
-/// Blocks start this short and double, so that a stream that is seldom used, or often reseeded, wastes few draws.
-const FIRST_BLOCK: usize = 4;
 /// A value this close to what has elapsed of it may be a tie, and is not drawn anew.
 const NEARLY_OVER: f64 = 1e-9;
 /// A value is drawn anew by rejection with at most so many tries.
 const REDRAWS: usize = 8;
 
+/// Blocks start short and double, so that a stream that is seldom used, or often reseeded, wastes few draws.
 #[derive(Debug, Clone)]
 pub(crate) struct Sampler {
     block: Vec<f64>,
     next: usize,
     variate: Variate,
-    generator: Generator,
+    generator: BlockGenerator,
 }
 
 impl Sampler {
     /// Draws from `variate` on the stream called `name`.
     pub(crate) fn new(variate: &Variate, streams: &Streams, name: &str) -> Self {
-        Self { block: Vec::new(), next: 0, variate: variate.clone(), generator: streams.generator(name) }
+        Self {
+            block: Vec::new(),
+            next: 0,
+            variate: variate.clone(),
+            generator: BlockGenerator::new(streams.generator(name)),
+        }
     }
 
     #[inline(always)]
@@ -50,7 +55,7 @@ impl Sampler {
     #[cold]
     #[inline(never)]
     fn refill(&mut self, arch: Arch) {
-        struct Fill<'a>(&'a mut Variate, &'a mut Generator, &'a mut [f64]);
+        struct Fill<'a>(&'a mut Variate, &'a mut BlockGenerator, &'a mut [f64]);
         impl WithSimd for Fill<'_> {
             type Output = ();
 
@@ -59,7 +64,7 @@ impl Sampler {
                 self.0.fill(self.1, self.2);
             }
         }
-        self.block.resize((2 * self.block.len()).max(FIRST_BLOCK).min(self.variate.longest_block()), 0.0);
+        self.block.resize((2 * self.block.len()).max(SHORTEST_BLOCK).min(self.variate.longest_block()), 0.0);
         self.next = 0;
         arch.dispatch(Fill(&mut self.variate, &mut self.generator, &mut self.block));
     }
@@ -67,7 +72,7 @@ impl Sampler {
     /// Goes on with an independent stream. A sequence is not random, and keeps its place.
     pub(crate) fn reseed(&mut self, seeds: &mut Generator) {
         if self.variate.is_random() {
-            self.generator = offspring(seeds);
+            self.generator = BlockGenerator::new(offspring(seeds));
             self.block.clear();
         }
     }
@@ -78,13 +83,14 @@ impl Sampler {
         let age = elapsed.max(0.0) * (1.0 + NEARLY_OVER);
         match self.variate {
             _ if old <= age || !self.variate.is_random() => old,
-            Variate::Exponential { mean } => age + mean * exponential(&mut self.generator),
+            Variate::Exponential { mean } => age + mean * exponential(&mut self.generator.scalar),
             Variate::Weibull { scale, shape } => {
-                scale * ((age / scale).powf(shape) + exponential(&mut self.generator)).powf(1.0 / shape)
+                scale * ((age / scale).powf(shape) + exponential(&mut self.generator.scalar)).powf(1.0 / shape)
             }
             Variate::Pareto(pareto) if age < pareto.fold => {
                 let beyond = (pareto.minimum / age.max(pareto.minimum)).powf(pareto.shape);
-                pareto.exceeded_with(pareto.cut_off + (1.0 - uniform(&mut self.generator)) * (beyond - pareto.cut_off))
+                let tail = pareto.cut_off + (1.0 - uniform(&mut self.generator.scalar)) * (beyond - pareto.cut_off);
+                pareto.times_minimum(tail.powf(-1.0 / pareto.shape))
             }
             _ => (0..REDRAWS).map(|_| self.draw()).find(|value| *value > age).unwrap_or(old),
         }

@@ -42,7 +42,7 @@ fn draws_have_their_distribution_and_are_uncorrelated() {
     for (distribution, cdf) in cases() {
         let mut sampler = sampler(&distribution);
         let mut ranks: Vec<f64> = (0..DRAWS).map(|_| cdf(sampler.draw())).collect();
-        for (lag, power) in [(1, 1), (4, 1), (128, 1), (128, 2)] {
+        for (lag, power) in [(1, 1), (16, 1), (64, 1), (128, 1), (128, 2)] {
             let (mean, variance) = if power == 1 { (0.0, 1.0 / 12.0) } else { (1.0 / 12.0, 1.0 / 180.0) };
             let centred = |rank: &f64| (rank - 0.5).powi(power) - mean;
             let sum: f64 = ranks.iter().zip(&ranks[lag..]).map(|(a, b)| centred(a) * centred(b)).sum();

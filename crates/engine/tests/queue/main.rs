@@ -9,7 +9,7 @@ mod naive;
 mod ties;
 mod traces;
 
-use fluxq_engine::{Field, Streams, Window};
+use fluxq_engine::{Field, Paths, Streams, Window};
 use fluxq_model::Model;
 use fluxq_stats::{Observation, Tally};
 
@@ -59,9 +59,13 @@ fn path(model: &Model, length: f64) -> Vec<Row> {
     rows
 }
 
-/// One replication's totals for each metric.
+/// One replication's totals for each metric, on the event loop.
 fn totals(model: &Model, warmup: f64, length: f64) -> Vec<Tally> {
-    let simulator = fluxq_engine::simulator(model, fluxq_engine::Paths::Fastest).unwrap();
+    totals_on(Paths::General, model, warmup, length)
+}
+
+fn totals_on(paths: Paths, model: &Model, warmup: f64, length: f64) -> Vec<Tally> {
+    let simulator = fluxq_engine::simulator(model, paths).unwrap();
     let outcome = simulator
         .replicate(&[Streams::from_seed(1)], Window { warmup, length }, &fluxq_engine::Meter::unlimited())
         .unwrap()

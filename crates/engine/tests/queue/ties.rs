@@ -1,6 +1,10 @@
 //! Ties, and accuracy that does not decay with the clock.
 
-use crate::{assert_close, link, path, totals, values};
+use fluxq_engine::Paths;
+
+use crate::{assert_close, link, path, totals_on, values};
+
+const PATHS: [Paths; 2] = [Paths::General, Paths::Fastest];
 
 const EXPONENTIAL: &str = "{ exponential = { mean = 1 } }";
 
@@ -15,10 +19,10 @@ fn nobody_quits_while_max_jobs_is_at_most_theta() {
     for (theta, permanent, rate) in
         [(1, 0, 50.0), (3, 0, 0.8), (4, 3, 2.0), (7, 1, 1.2), (49, 0, 30.0), (3000, 2999, 0.01)]
     {
-        for size in sizes {
+        for (size, paths) in sizes.into_iter().flat_map(|size| PATHS.map(|paths| (size, paths))) {
             let station = format!("discipline = 'ps'; max_jobs = {theta}; permanent = {permanent}");
             let model = link(&["renege_probability"], &station, &[&impatient(rate, size, f64::from(theta))]);
-            let reneged = totals(&model, 0.0, 2e5 / rate)[0];
+            let reneged = totals_on(paths, &model, 0.0, 2e5 / rate)[0];
             assert!(reneged.numerator == 0.0 && reneged.denominator > 1e5, "{station}, {size}: {reneged:?}");
         }
     }
@@ -28,9 +32,11 @@ fn nobody_quits_while_max_jobs_is_at_most_theta() {
 #[test]
 fn a_hair_too_little_patience_is_too_little_for_any_size_and_at_any_time() {
     let station = "discipline = 'ps'; max_jobs = 3; permanent = 2";
-    for (rate, size, theta) in [(1.0, "{ gamma = { shape = 0.1, mean = 1 } }", 2.9), (1e-9, EXPONENTIAL, 2.999_999)] {
-        let completed =
-            |theta| totals(&link(&["throughput"], station, &[&impatient(rate, size, theta)]), 0.0, 1e5 / rate);
+    let cases = [(1.0, "{ gamma = { shape = 0.1, mean = 1 } }", 2.9), (1e-9, EXPONENTIAL, 2.999_999)];
+    for ((rate, size, theta), paths) in cases.into_iter().flat_map(|case| PATHS.map(|paths| (case, paths))) {
+        let completed = |theta| {
+            totals_on(paths, &link(&["throughput"], station, &[&impatient(rate, size, theta)]), 0.0, 1e5 / rate)
+        };
         assert!(completed(3.0)[0].numerator > 1e4);
         assert_eq!(completed(theta)[0].numerator, 0.0, "{size}");
     }
@@ -72,4 +78,16 @@ fn times_as_large_as_dates_keep_their_ties_and_their_microseconds() {
     rows.sort_by_key(|row| row.job);
     let outcomes: Vec<&str> = rows.iter().map(|row| row.outcome.as_str()).collect();
     assert_eq!(outcomes, ["completed", "completed", "blocked", "completed"]);
+}
+
+/// Pairs of jobs come 1e6 apart. The second comes 1e-6 after the first, and each needs 3e-6 of one server.
+#[test]
+fn time_scales_a_trillion_apart_keep_their_digits() {
+    let metrics = ["mean_sojourn", "mean_wait", "sojourn_tail(2.9e-6)", "sojourn_tail(3e-6)", "mean_jobs"];
+    let model = link(&metrics, "discipline = 'fifo'", &["arrivals.interarrival.sequence = [1e6, 1e-6]; size = 3e-6"]);
+    assert_close(&values(&model, 5e5, 1e10), &[4e-6, 1e-6, 1.0, 0.5, 8e-12], 1e-8);
+    let sparse = link(&metrics[..1], "discipline = 'fifo'; servers = 2", &["arrivals.poisson = 1e-6; size = 3e-6"]);
+    for sojourns in PATHS.map(|paths| totals_on(paths, &sparse, 0.0, 1e10)[0]) {
+        assert_close(&[sojourns.numerator / sojourns.denominator], &[3e-6], 1e-12);
+    }
 }

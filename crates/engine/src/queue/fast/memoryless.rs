@@ -37,7 +37,7 @@ impl Memoryless {
         let per_departure_share = rate / self.service_rate;
         let (mut present, mut now, mut left, mut events) = (run.present, run.now, span, 0);
         let (mut area, mut busy, mut sojourns, mut completed) = (0.0, 0.0, 0.0, 0u64);
-        let is_detailed = !totals.tails.is_empty() || totals.histogram.is_some();
+        let is_detailed = totals.is_detailed();
         loop {
             let working = present > 0;
             let drawn = exponential(&mut run.times) * mean_steps[usize::from(working)];
@@ -68,6 +68,7 @@ impl Memoryless {
         (run.present, run.now) = (present, now);
         totals.area += area;
         totals.busy += busy;
+        totals.empty += span - busy;
         totals.sojourns += sojourns;
         totals.completed += completed as f64;
         events

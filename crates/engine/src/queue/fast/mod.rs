@@ -1,9 +1,10 @@
-//! Fast paths for one class at one station with a constant speed and no limit.
+//! Fast paths for one class at one station with a constant speed.
 //!
-//! Nothing ties in such a queue, so it needs none of the event loop's care. That loop still serves the pilot runs, and
+//! Arrivals tie with nothing in such a queue, so it needs little of the event loop's care. That loop still serves the pilot runs, and
 //! every metric that is not a plain sum over jobs.
 
 mod memoryless;
+mod present;
 mod recursion;
 mod sharing;
 #[cfg(test)]
@@ -12,16 +13,18 @@ mod totals;
 
 use std::sync::Arc;
 
-use fluxq_model::queue::{Arrivals, Discipline, Metric, Queue};
+use fluxq_model::queue::{Arrivals, Class, Discipline, Metric, Queue, Station};
 use fluxq_model::{Feature, Query, Supported};
 
 use self::memoryless::Memoryless;
+use self::present::{Present, Unordered};
 use self::recursion::Recursion;
 use self::sharing::Sharing;
 use self::totals::{Totals, Wanted};
 use super::compile::Compiled;
 use super::plain::Plain;
 use crate::simulator::stretches;
+use crate::time_heap::TimeHeap;
 use crate::{FastPath, Halt, Meter, Outcome, Profile, Replication, Simulator, Streams, Window};
 
 const ANY_TIMES: &[Feature] = &[Feature::GeneralDistribution, Feature::Sequence, Feature::RenewalArrivals];
@@ -29,10 +32,16 @@ const RECURSION_SUPPORTS: Supported = &[
     ANY_TIMES,
     &[Feature::Discipline(Discipline::Fifo), Feature::SeveralServers, Feature::Reneging, Feature::PatienceBySize],
 ];
-const SHARING_SUPPORTS: Supported = &[ANY_TIMES, &[Feature::Discipline(Discipline::Ps)]];
+const SHARING_SUPPORTS: Supported = &[
+    ANY_TIMES,
+    &[Feature::Discipline(Discipline::Ps), Feature::MaxJobs, Feature::PermanentJobs],
+    &[Feature::Reneging, Feature::RenegingInService, Feature::PatienceBySize],
+];
 const MEMORYLESS_SUPPORTS: Supported = &[&[Feature::Discipline(Discipline::Ps)]];
 /// The recursion keeps a time for every server, busy or not.
 const MOST_SERVERS: u64 = 100_000;
+/// Sharing with reneging passes over the jobs present, which may be so many on average.
+const MOST_SHARERS: f64 = 300.0;
 
 /// `general` with faster replications, if the query is of this kind.
 pub(super) fn speed_up<'a>(query: &Query<Queue, Metric>, general: Plain<'a>) -> Box<dyn Simulator + 'a> {
@@ -41,9 +50,9 @@ pub(super) fn speed_up<'a>(query: &Query<Queue, Metric>, general: Plain<'a>) -> 
     };
     let (fast_path, event_cost) = match &path {
         Path::Recursion(Recursion { servers: 1, .. }) => (FastPath::Recursion, 4.0),
-        Path::Recursion(Recursion { servers, .. }) => (FastPath::Recursion, 7.0 + (*servers as f64).log2()),
-        Path::Memoryless(_) => (FastPath::Memoryless, 9.0),
-        Path::Sharing(_) => (FastPath::Sharing, 20.0),
+        Path::Recursion(Recursion { servers, .. }) => (FastPath::Recursion, 8.0 + 1.6 * (*servers as f64).log2()),
+        Path::Memoryless(_) => (FastPath::Memoryless, 22.0),
+        Path::Sharing(_) => (FastPath::Sharing, 35.0),
     };
     Box::new(Fast { profile: general.profile().clone().on(fast_path, event_cost), general, path, wanted })
 }
@@ -55,7 +64,7 @@ fn path_for(
     let (station, class) = (queue.stations.values().next()?, queue.classes.values().next()?);
     let (speed, wanted) = (station.speed.constant()?, Wanted::new(metrics, station.servers)?);
     // Where both have atoms, arrivals and departures fall together.
-    if matches!(&class.arrivals, Some(Arrivals::Interarrival(time)) if time.has_atom() && class.size().has_atom()) {
+    if has_lattice_arrivals(class) && class.size().has_atom() {
         return None;
     }
     let (model, pace) = (model.clone(), speed.recip());
@@ -66,12 +75,26 @@ fn path_for(
             arrival_rate: class.rate(),
             service_rate: class.size().exponential_rate()? * speed,
         })
-    } else if features.within(SHARING_SUPPORTS) {
-        Path::Sharing(Sharing { model, pace })
+    } else if features.within(SHARING_SUPPORTS) && shares_simply(station, class) {
+        Path::Sharing(Sharing { model, pace, permanent: station.permanent as f64, room: station.room() })
     } else {
         return None;
     };
     Some((path, wanted))
+}
+
+/// Whether arrivals tie with no deadline, and few jobs are present if they may renege: by Little's law, no more than
+/// come within a mean patience.
+fn shares_simply(station: &Station, class: &Class) -> bool {
+    let Some(patience) = &class.patience else { return true };
+    let by_size =
+        if patience.per_size() > 0.0 { patience.per_size() * class.size().mean().powf(patience.power()) } else { 0.0 };
+    let mean_patience = if patience.power() <= 1.0 { patience.time().mean() + by_size } else { f64::INFINITY };
+    !has_lattice_arrivals(class) && station.room().min(class.rate() * mean_patience) <= MOST_SHARERS
+}
+
+fn has_lattice_arrivals(class: &Class) -> bool {
+    matches!(&class.arrivals, Some(Arrivals::Interarrival(time)) if time.has_atom())
 }
 
 enum Path {
@@ -103,12 +126,12 @@ impl Simulator for Fast<'_> {
                 Path::Recursion(path) => path.replicate(pulp::Arch::new(), streams, window, &mut totals, meter)?,
                 Path::Memoryless(path) => {
                     let mut run = Memoryless::start(streams);
-                    self.measure(window, &mut totals, meter, |span, totals| path.advance(&mut run, span, totals))?
+                    self.measure(window, &mut totals, meter, |span, totals| Ok(path.advance(&mut run, span, totals)))?
                 }
-                Path::Sharing(path) => {
-                    let mut run = path.start(streams);
-                    self.measure(window, &mut totals, meter, |span, totals| path.advance(&mut run, span, totals))?
+                Path::Sharing(path) if path.model.steps[0].patience.is_some() => {
+                    self.share::<Unordered>(path, streams, window, &mut totals, meter)?
                 }
+                Path::Sharing(path) => self.share::<TimeHeap<f64>>(path, streams, window, &mut totals, meter)?,
             };
             Ok(self.wanted.outcome(totals, window.length, events).expect("the metrics were checked"))
         };
@@ -117,16 +140,28 @@ impl Simulator for Fast<'_> {
 }
 
 impl Fast<'_> {
+    fn share<P: Present>(
+        &self,
+        path: &Sharing,
+        streams: &Streams,
+        window: Window,
+        totals: &mut Totals,
+        meter: &Meter,
+    ) -> Result<u64, Halt> {
+        let mut run = path.start::<P>(streams);
+        self.measure(window, totals, meter, |span, totals| path.advance(&mut run, span, totals))
+    }
+
     /// Takes one run through its warm-up and its window, and returns its events.
     fn measure(
         &self,
         window: Window,
         totals: &mut Totals,
         meter: &Meter,
-        mut advance: impl FnMut(f64, &mut Totals) -> u64,
+        mut advance: impl FnMut(f64, &mut Totals) -> Result<u64, Halt>,
     ) -> Result<u64, Halt> {
         for (span, totals) in [(window.warmup, &mut Totals::default()), (window.length, totals)] {
-            stretches(&self.profile, span).try_for_each(|stretch| meter.charge(advance(stretch, totals)))?;
+            stretches(&self.profile, span).try_for_each(|stretch| meter.charge(advance(stretch, totals)?))?;
         }
         Ok(meter.spent())
     }

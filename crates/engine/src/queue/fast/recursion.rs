@@ -87,6 +87,7 @@ impl Recursion {
             events += 2 * arrivals;
             meter.charge(2 * arrivals)?;
         }
+        totals.empty = window.length - totals.busy;
         Ok(events)
     }
 }

@@ -13,7 +13,7 @@ use crate::queue::compile::Compiled;
 use crate::{FastPath, Meter, Paths, Streams, Window, simulator};
 
 const METRICS: &str = "'mean_jobs', 'utilization', 'throughput', 'mean_sojourn', 'mean_wait', 'sojourn_tail(0.25)', \
-    'sojourn_tail(2)', 'renege_probability', 'sojourn_quantile(0.9)'";
+    'sojourn_tail(2)', 'renege_probability', 'block_probability', 'wasted_work', 'sojourn_quantile(0.9)'";
 
 fn model(station: &str, class: &str) -> Model {
     let text = format!("metrics = [{METRICS}]\n[model.queue]\nstations.s = {{ {station} }}\nclasses.c = {{ {class} }}");
@@ -75,12 +75,24 @@ proptest! {
     }
 
     #[test]
-    fn sharing_serves_each_job_as_the_event_loop_does(size in sizes(), kind in 0..2usize) {
+    fn sharing_serves_each_job_as_the_event_loop_does(
+        size in sizes(),
+        kind in 0..2usize,
+        limits in select(vec!["", ", max_jobs = 4", ", max_jobs = 5, permanent = 2"]),
+        patience in select(vec!["", ", patience.time.exponential.mean = 2", ", patience.per_size = 1"]),
+    ) {
         // The smallest of the gamma sizes are lost in the rounding of either path's clock.
         prop_assume!((kind == 1 || !size.contains("exponential")) && !size.contains("gamma"));
-        let class = format!("{}, size = {size}", arrivals(kind, 2.7));
-        assert_same_totals(&model("discipline = 'ps', speed = 3", &class), FastPath::Sharing);
+        let class = format!("{}, size = {size}{patience}", arrivals(kind, 2.7));
+        assert_same_totals(&model(&format!("discipline = 'ps', speed = 3{limits}"), &class), FastPath::Sharing);
     }
+}
+
+/// A few hundred jobs are present, so there are several parts to pass over, and the server never idles.
+#[test]
+fn a_crowd_of_impatient_sharers_is_served_as_on_the_event_loop() {
+    let class = "arrivals.poisson = 30, size.exponential.mean = 1, patience.time.exponential.mean = 9.9";
+    assert_same_totals(&model("discipline = 'ps', speed = 3", class), FastPath::Sharing);
 }
 
 #[test]

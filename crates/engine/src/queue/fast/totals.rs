@@ -13,18 +13,29 @@ const MOST_TAILS: usize = 32;
 pub(super) struct Totals {
     pub(super) completed: f64,
     pub(super) reneged: f64,
+    pub(super) blocked: f64,
     /// Of completed jobs.
     pub(super) sojourns: f64,
     pub(super) waits: f64,
     /// The integrals of the jobs present, and of the busy servers.
     pub(super) area: f64,
     pub(super) busy: f64,
+    /// The time with no job, and the servers' time that went to jobs that then reneged.
+    pub(super) empty: f64,
+    pub(super) wasted: f64,
+    /// The work done on one permanent job.
+    pub(super) permanent_work: f64,
     /// Times, each with the sojourns that are longer.
     pub(super) tails: Vec<(f64, f64)>,
     pub(super) histogram: Option<Recorder>,
 }
 
 impl Totals {
+    /// Whether [`Totals::record`] does anything.
+    pub(super) fn is_detailed(&self) -> bool {
+        !self.tails.is_empty() || self.histogram.is_some()
+    }
+
     /// Adds a completed job to the tails and the histogram. The sojourn counts `times` over, which is 0 or 1.
     #[inline(always)]
     pub(super) fn record(&mut self, sojourn: f64, times: f64) {
@@ -62,18 +73,22 @@ impl Wanted {
     pub(super) fn outcome(&self, mut totals: Totals, length: f64, events: u64) -> Option<Outcome> {
         let histogram = totals.histogram.as_mut().map_or_else(Histogram::default, Recorder::take);
         let (mut tails, capacity, ended) =
-            (totals.tails.iter(), self.servers * length, totals.completed + totals.reneged);
+            (totals.tails.iter(), self.servers * length, totals.completed + totals.reneged + totals.blocked);
         let observe = |quantity: &Quantity| {
             let (numerator, denominator) = match quantity {
                 Quantity::MeanJobs => (totals.area, length),
-                Quantity::JobsPmf(0) if self.servers == 1.0 => ((length - totals.busy).max(0.0), length),
+                Quantity::JobsPmf(0) if self.servers == 1.0 => (totals.empty.clamp(0.0, length), length),
                 Quantity::Utilization => (totals.busy.min(capacity), capacity),
                 Quantity::Throughput => (totals.completed, length),
                 Quantity::MeanSojourn => (totals.sojourns, totals.completed),
                 Quantity::MeanWait => (totals.waits, totals.completed),
                 Quantity::SojournTail(_) => (tails.next()?.1, totals.completed),
                 Quantity::SojournQuantile(_) => return Some(Observation::Histogram(histogram.clone())),
-                Quantity::RenegeProbability | Quantity::LossFraction => (totals.reneged, ended),
+                Quantity::WastedWork => (totals.wasted, capacity),
+                Quantity::PermanentRate => (totals.permanent_work, length),
+                Quantity::BlockProbability => (totals.blocked, ended),
+                Quantity::RenegeProbability => (totals.reneged, ended),
+                Quantity::LossFraction => (totals.blocked + totals.reneged, ended),
                 _ => return None,
             };
             Some(Observation::ratio(numerator, denominator))

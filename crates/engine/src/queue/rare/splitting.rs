@@ -17,7 +17,7 @@ use crate::queue::observer::Observer;
 use crate::queue::profile::profile;
 use crate::queue::source::Source;
 use crate::queue::state::State;
-use crate::queue::sum::Sum;
+use crate::queue::sum::Time;
 use crate::splitting::{self, PUSHES, Particle, TARGET_HEIGHT};
 use crate::streams::Generator;
 use crate::{DrawnLaw, Halt, Meter, Simulator, Streams, Tuning};
@@ -182,14 +182,14 @@ impl Counter {
 }
 
 impl Observer for Counter {
-    fn arrived(&mut self, station: Option<StationId>, job: &Job, _: Sum) {
+    fn arrived(&mut self, station: Option<StationId>, job: &Job, _: Time) {
         if self.counts(station, job) {
             self.present += 1;
             self.arrivals += 1.0;
         }
     }
 
-    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, _: Sum) {
+    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, _: Time) {
         if self.counts(station, job) {
             self.present -= 1;
             self.blocked += f64::from(stay.fate == Fate::Blocked);
@@ -233,7 +233,7 @@ impl Particle for Replica {
         let mut times = Tally::default();
         for _ in 0..self.aim.rounds_a_step {
             let (start, at_level) = (self.state.clock.time(), self.aim.level == Some(self.counter.present));
-            self.state.run_to(f64::MAX, &mut self.counter as &mut dyn Observer, &Meter::unlimited())?;
+            self.state.run_to(f64::MAX, &mut self.counter, &Meter::unlimited())?;
             let time = self.state.clock.time().since(start);
             times += Tally { numerator: if at_level { time } else { 0.0 }, denominator: time };
         }

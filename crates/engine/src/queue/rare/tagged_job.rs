@@ -14,7 +14,7 @@ use crate::queue::ids::{ClassId, StationId};
 use crate::queue::jobs::{Fate, Job, Stay};
 use crate::queue::observer::Observer;
 use crate::queue::state::State;
-use crate::queue::sum::Sum;
+use crate::queue::sum::Time;
 use crate::streams::{Generator, uniform};
 use crate::{Halt, Meter, Streams};
 
@@ -65,7 +65,7 @@ impl TaggedJobs {
 
     pub(in crate::queue) fn run_to(&mut self, end: f64, meter: &Meter) -> Result<(), Halt> {
         loop {
-            self.state.run_to(end, &mut self.tagger as &mut dyn Observer, meter)?;
+            self.state.run_to(end, &mut self.tagger, meter)?;
             if self.tagger.tagged.is_empty() {
                 return Ok(());
             }
@@ -84,7 +84,7 @@ impl TaggedJobs {
         // The margin lets a job be seen to leave at exactly the longest time.
         let tolerance = copy.clock.time_tolerance() + copy.stations[0].time_tolerance();
         let end = (copy.clock.time().value() + longest) * (1.0 + 1e-14) + 1e-6 * longest + 4.0 * tolerance;
-        copy.run_to(end.max(f64::MIN_POSITIVE), &mut watch as &mut dyn Observer, meter)?;
+        copy.run_to(end.max(f64::MIN_POSITIVE), &mut watch, meter)?;
         self.events += copy.events - self.state.events;
         for tail in self.tails.iter_mut().filter(|tail| concerns(tail)) {
             tail.tally +=
@@ -119,7 +119,7 @@ struct Tag {
 }
 
 impl Observer for Tagger {
-    fn arrived(&mut self, station: Option<StationId>, job: &Job, _: Sum) {
+    fn arrived(&mut self, station: Option<StationId>, job: &Job, _: Time) {
         if station.is_some() {
             self.present += 1;
             let weight = if self.generator.is_some() { self.present as f64 } else { 1.0 };
@@ -128,7 +128,7 @@ impl Observer for Tagger {
         }
     }
 
-    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, _: Sum) {
+    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, _: Time) {
         if station.is_some() {
             self.present -= 1;
             self.tagged.pop_if(|tag| stay.fate == Fate::Blocked && tag.number == job.number);
@@ -147,9 +147,9 @@ struct Watch {
 }
 
 impl Observer for Watch {
-    fn arrived(&mut self, _: Option<StationId>, _: &Job, _: Sum) {}
+    fn arrived(&mut self, _: Option<StationId>, _: &Job, _: Time) {}
 
-    fn departed(&mut self, _: Option<StationId>, job: &Job, stay: &Stay, _: Sum) {
+    fn departed(&mut self, _: Option<StationId>, job: &Job, stay: &Stay, _: Time) {
         if job.number == self.number {
             self.sojourn = stay.least_sojourn();
         }

@@ -4,7 +4,7 @@ use crate::queue::clock::WORK_ROUNDING;
 use crate::queue::ids::JobId;
 use crate::queue::jobs::{Job, Jobs, Ticket};
 use crate::time_heap::TimeHeap;
-use crate::vector_math::greatest;
+use crate::vector_math::{greatest, least};
 
 /// All jobs in service advance on one virtual clock, so each one's finish on it is known when it starts. A job's mark is
 /// the virtual time at which it would have started, had it never been preempted.
@@ -14,70 +14,119 @@ pub(super) struct Completions {
     pub(super) virtual_time: f64,
     /// The entries whose service has been cut short.
     void: usize,
+    /// The virtual time until the first finish, which may be infinite. The next event then need not wait for a subtraction.
+    until_first: f64,
+    /// A single server needs no heap, just its job.
+    is_single: bool,
+    only: JobId,
+    only_finish: f64,
     finishes: TimeHeap<Ticket>,
 }
 
 impl Completions {
-    pub(super) fn new() -> Self {
-        Self { virtual_time: 0.0, void: 0, finishes: TimeHeap::new() }
+    pub(super) fn new(is_single: bool) -> Self {
+        let (until_first, only) = (f64::INFINITY, JobId::default());
+        Self { virtual_time: 0.0, void: 0, until_first, is_single, only, only_finish: 0.0, finishes: TimeHeap::new() }
     }
 
-    /// `length` is the virtual time that the whole job takes.
+    /// The job needs so much more virtual time.
     #[inline(always)]
-    pub(super) fn add(&mut self, id: JobId, job: &Job, length: f64) {
-        self.finishes.add(greatest(job.visit.mark + length, 0.0), job.service_ticket(id));
+    pub(super) fn add(&mut self, id: JobId, job: &Job, needed: f64) {
+        let finish = self.virtual_time + needed;
+        if self.is_single {
+            debug_assert!(self.until_first.is_infinite());
+            (self.until_first, self.only, self.only_finish) = (needed, id, finish);
+        } else {
+            self.until_first = least(needed, self.until_first);
+            self.finishes.add(finish, job.service_ticket(id));
+        }
     }
 
-    /// In virtual time. May be infinite.
+    #[inline(always)]
+    pub(super) fn advance(&mut self, virtual_time: f64) {
+        self.virtual_time += virtual_time;
+        self.until_first -= virtual_time;
+    }
+
     #[inline(always)]
     pub(super) fn until_first(&self) -> f64 {
-        self.finishes.first_time() - self.virtual_time
+        self.until_first
     }
 
     /// The same, less what may be rounding.
     #[inline(always)]
     pub(super) fn least_until_first(&self) -> f64 {
-        self.finishes.first_time() - self.virtual_time * (1.0 + WORK_ROUNDING)
+        self.until_first - self.virtual_time * WORK_ROUNDING
     }
 
     #[inline(always)]
     pub(super) fn take_first(&mut self, jobs: &Jobs) -> JobId {
+        if self.is_single {
+            self.until_first = f64::INFINITY;
+            return self.only;
+        }
         let first = self.finishes.take_first();
         debug_assert!(jobs.is_served(first));
-        self.skip_void(jobs);
+        self.find_first(jobs);
         first.job()
+    }
+
+    #[inline(always)]
+    fn find_first(&mut self, jobs: &Jobs) {
+        if self.void > 0 {
+            self.void -= self.finishes.skip_to(|ticket| jobs.is_served(ticket));
+        }
+        self.until_first = self.finishes.first_time() - self.virtual_time;
     }
 
     /// One of the tickets is about to be void.
     #[inline(always)]
     pub(super) fn cancel(&mut self) {
-        self.void += 1;
+        if self.is_single { self.until_first = f64::INFINITY } else { self.void += 1 }
     }
 
     #[inline(always)]
     pub(super) fn skip_void(&mut self, jobs: &Jobs) {
         if self.void > 0 {
-            self.void -= self.finishes.skip_to(|ticket| jobs.is_served(ticket));
+            self.find_first(jobs);
         }
     }
 
     /// Returns the virtual time that has passed.
     #[inline(always)]
+    pub(super) fn restart(&mut self) -> f64 {
+        debug_assert!(self.until_first.is_infinite() || self.void > 0);
+        if self.void > 0 {
+            self.finishes.clear();
+            (self.void, self.until_first) = (0, f64::INFINITY);
+        }
+        std::mem::take(&mut self.virtual_time)
+    }
+
+    /// The same with jobs in service.
     pub(super) fn rebase(&mut self, jobs: &mut Jobs) -> f64 {
         let origin = std::mem::take(&mut self.virtual_time);
-        if !self.finishes.is_empty() {
-            self.void = 0;
-            self.finishes.rebase(origin, |ticket| jobs.is_served(ticket));
-            self.finishes.items().for_each(|ticket| jobs[ticket.job()].visit.mark -= origin);
+        self.served(jobs).into_iter().for_each(|id| jobs[id].visit.mark -= origin);
+        self.finishes.rebase(origin, |ticket| jobs.is_served(ticket));
+        (self.void, self.only_finish) = (0, self.only_finish - origin);
+        if self.until_first.is_finite() {
+            self.until_first = if self.is_single { self.only_finish } else { self.finishes.first_time() };
         }
         origin
     }
 
+    fn served(&self, jobs: &Jobs) -> Vec<JobId> {
+        let only = (self.is_single && self.until_first < f64::INFINITY).then_some(self.only);
+        self.finishes.items().filter(|ticket| jobs.is_served(*ticket)).map(Ticket::job).chain(only).collect()
+    }
+
+    /// `length` is the virtual time that the whole of a job takes.
     pub(super) fn resize(&mut self, jobs: &Jobs, length: impl Fn(&Job) -> f64) {
-        let served: Vec<JobId> =
-            self.finishes.items().filter(|ticket| jobs.is_served(*ticket)).map(Ticket::job).collect();
+        let served = self.served(jobs);
         self.finishes.clear();
-        self.void = 0;
-        served.into_iter().for_each(|id| self.add(id, &jobs[id], length(&jobs[id])));
+        (self.void, self.until_first) = (0, f64::INFINITY);
+        for (id, job) in served.into_iter().map(|id| (id, &jobs[id])) {
+            self.add(id, job, greatest(job.visit.mark + length(job) - self.virtual_time, 0.0));
+        }
     }
 }

@@ -9,37 +9,58 @@ use super::speed::VaryingSpeed;
 use crate::Streams;
 use crate::queue::clock::{REBASE_STEPS, STATION_ROUNDING};
 use crate::queue::ids::JobId;
-use crate::queue::jobs::{Fate, Job, Jobs, Progress, Stay, Ticket};
-use crate::queue::sum::Sum;
+use crate::queue::jobs::{Fate, Job, Jobs, Progress, Ticket, Visit};
+use crate::queue::sum::Time;
 use crate::time_heap::TimeHeap;
 use crate::vector_math::{greatest, least};
 
 /// The time for a unit of work at speed 0. It is finite so that no work still takes no time.
 const STALLED: f64 = 1e200;
 
-/// The fields that every event reads come first, here and in the disciplines: a large network is bound by the cache.
+/// A job whose visit has just ended, with the work done on it.
+#[derive(Debug, Clone, Copy)]
+pub(in crate::queue) struct Leaver {
+    pub(in crate::queue) id: JobId,
+    pub(in crate::queue) fate: Fate,
+    pub(super) may_return: bool,
+    pub(super) served: f64,
+}
+
+impl Leaver {
+    #[inline(always)]
+    fn of(id: JobId, job: &mut Job, fate: Fate, served: f64) -> Self {
+        job.end_visit();
+        Self { id, fate, may_return: job.visit.may_return, served }
+    }
+}
+
+/// The fields that every event reads come first, here and in the disciplines: a large network is bound by the cache. Times
+/// that change are kept apart, or the compiler loads two at once, which stalls after a store to one.
 #[derive(Debug, Clone)]
 #[repr(C)]
 pub(super) struct Core {
-    /// The time since the last rebase, and since the station was last empty.
+    /// The time since the last rebase.
     pub(super) now: f64,
-    busy_time: Sum,
-    /// The time until its own next event.
-    until_next: f64,
-    pub(super) speed: f64,
-    pace: f64,
-    /// The next deadline or change of speed.
-    timer: f64,
-    /// The furthest that `now` has run while the jobs present were here, which sets the rounding in their times.
-    max_clock: f64,
     /// Those that are not permanent.
     pub(super) jobs: usize,
+    /// The time until its own next event.
+    pub(super) until_next: f64,
     steps_to_rebase: isize,
+    /// The next deadline or change of speed.
+    timer: f64,
     deadlines: Option<Box<TimeHeap<Ticket>>>,
+    pub(super) speed: f64,
     pub(super) varying_speed: Option<Box<VaryingSpeed>>,
-    /// The `busy_time` since which no share has changed. It is kept only with deadlines.
-    shares_since: Sum,
-    pub(super) permanent_work: Sum,
+    pace: f64,
+    /// The reading of the network's clock when this one was last moved, and that clock's origin.
+    touched_at: f64,
+    /// The furthest that the clock has run while the jobs present were here, which sets the rounding in their times.
+    max_clock: f64,
+    touched_origin: f64,
+    /// The time from when the station was last empty to the last rebase.
+    origin: f64,
+    /// The time since which no share has changed. It is kept only with deadlines.
+    shares_since: Time,
 }
 
 impl Core {
@@ -48,19 +69,26 @@ impl Core {
         let speed = varying_speed.as_ref().map_or(plan.mean_speed, |varying| varying.speed());
         Self {
             now: 0.0,
-            busy_time: Sum::default(),
+            origin: 0.0,
             until_next: f64::INFINITY,
             speed,
             pace: speed.recip().min(STALLED),
             timer: f64::INFINITY,
             max_clock: 0.0,
+            touched_at: 0.0,
+            touched_origin: 0.0,
             jobs: 0,
             steps_to_rebase: REBASE_STEPS as isize,
             deadlines: None,
             varying_speed,
-            shares_since: Sum::default(),
-            permanent_work: Sum::default(),
+            shares_since: Time::default(),
         }
+    }
+
+    /// Since the station was last empty.
+    #[inline(always)]
+    pub(super) fn time(&self) -> Time {
+        Time { origin: self.origin, reading: self.now }
     }
 
     /// How far apart rounding may have put two of its events that coincide now.
@@ -69,26 +97,36 @@ impl Core {
         STATION_ROUNDING * (self.max_clock + self.now)
     }
 
-    /// Lets `time` pass, but not beyond its next event.
+    /// Moves to the network's `time`, but not beyond its own next event.
     #[inline(always)]
-    pub(super) fn elapse(&mut self, discipline: &mut impl Discipline, time: f64) {
-        let time = least(time, self.until_next);
+    pub(super) fn catch_up(&mut self, discipline: &mut impl Discipline, time: Time) {
+        let passed = time.since(Time { origin: self.touched_origin, reading: self.touched_at });
+        self.elapse(discipline, least(greatest(passed, 0.0), self.until_next), time);
+    }
+
+    #[inline(always)]
+    fn elapse(&mut self, discipline: &mut impl Discipline, time: f64, until: Time) {
+        (self.touched_origin, self.touched_at) = (until.origin, until.reading);
         (self.now, self.until_next) = (self.now + time, self.until_next - time);
-        self.busy_time.add(time);
         discipline.serve(time * self.speed);
     }
 
     /// Returns whether the station's next event may have changed.
     #[inline(always)]
-    pub(super) fn enqueue(&mut self, discipline: &mut impl Discipline, id: JobId, time: f64, jobs: &mut Jobs) -> bool {
-        self.elapse(discipline, time);
+    pub(super) fn enqueue<const FULL: bool>(
+        &mut self,
+        discipline: &mut impl Discipline,
+        id: JobId,
+        job: &mut Job,
+        time: Time,
+    ) -> bool {
+        self.catch_up(discipline, time);
         if self.jobs == 0 {
-            self.rebase(discipline, jobs);
+            self.restart::<FULL>(discipline);
         }
         (self.jobs, self.steps_to_rebase) = (self.jobs + 1, self.steps_to_rebase - 1);
-        let job = &mut jobs[id];
-        (job.visit.arrived, job.visit.progress) = (self.busy_time, Progress::Waiting);
-        let is_impatient = job.visit.patience < f64::INFINITY;
+        (job.visit.arrived, job.visit.progress) = (self.time(), Progress::Waiting);
+        let is_impatient = FULL && job.visit.patience < f64::INFINITY;
         if is_impatient {
             let deadlines = self.deadlines.get_or_insert_with(no_deadlines);
             deadlines.add(self.now + job.visit.patience, job.visit_ticket(id));
@@ -96,20 +134,28 @@ impl Core {
         discipline.enqueue(id, job) | is_impatient
     }
 
-    /// Returns the time until the station's next event.
+    /// Ends a round, and finds the time until the station's next event.
     #[inline(always)]
-    pub(super) fn start_service(&mut self, discipline: &mut impl Discipline, jobs: &mut Jobs) -> f64 {
+    pub(super) fn start_service<const FULL: bool>(&mut self, discipline: &mut impl Discipline, jobs: &mut Jobs) {
         if self.steps_to_rebase < 0 {
-            self.rebase_now_and_then(discipline, jobs);
+            self.rebase(discipline, jobs);
         }
-        discipline.start_service(jobs, self.busy_time);
+        discipline.start_service(jobs, self.time());
+        self.until_next = discipline.until_completion() * self.pace;
+        if FULL && (self.varying_speed.is_some() || self.deadlines.is_some()) {
+            self.find_timer(jobs);
+        }
+        self.until_next = greatest(self.until_next, 0.0);
+    }
+
+    #[inline(always)]
+    fn find_timer(&mut self, jobs: &Jobs) {
         self.timer = self.varying_speed.as_ref().map_or(f64::INFINITY, |varying| varying.switch_at);
         if let Some(deadlines) = &mut self.deadlines {
             deadlines.skip_to(|ticket| may_renege(jobs, ticket));
-            (self.timer, self.shares_since) = (least(deadlines.first_time(), self.timer), self.busy_time);
+            (self.timer, self.shares_since) = (least(deadlines.first_time(), self.timer), self.time());
         }
-        self.until_next = greatest(least(discipline.until_completion() * self.pace, self.timer - self.now), 0.0);
-        self.until_next
+        self.until_next = least(self.until_next, self.timer - self.now);
     }
 
     #[inline(always)]
@@ -124,58 +170,56 @@ impl Core {
     /// Moves to its next event, and lets go of one job that completes then, or else of one that reneges. If there is
     /// none, it changes the speed if that is due.
     #[inline(always)]
-    pub(super) fn release(
+    pub(super) fn release<const FULL: bool>(
         &mut self,
         discipline: &mut impl Discipline,
         jobs: &mut Jobs,
+        time: Time,
         time_tolerance: f64,
         events: &mut u64,
-    ) -> Option<(JobId, Stay)> {
+    ) -> Option<Leaver> {
         debug_assert!(self.until_next.is_finite());
-        self.elapse(discipline, self.until_next);
+        self.elapse(discipline, self.until_next, time);
         let time_tolerance = time_tolerance + self.time_tolerance();
         let latest = self.now + time_tolerance;
-        let (id, fate, served) = if discipline.is_done(time_tolerance * self.speed) {
-            let id = discipline.finish(jobs, self.busy_time);
-            let job = &jobs[id];
+        let leaver = if !FULL || discipline.is_done(time_tolerance * self.speed) {
+            let id = discipline.finish(jobs, self.time());
+            let job = &mut jobs[id];
             discipline.release_server(job);
-            match self.timer <= latest {
-                true => self.finish_or_deadline(id, job, discipline.work_needed(job)),
-                false => (id, Fate::Completed, job.visit.size),
-            }
+            let (fate, served) = match FULL && self.timer <= latest {
+                true => self.finish_or_deadline(&job.visit, discipline.work_needed(job)),
+                false => (Fate::Completed, job.visit.size),
+            };
+            Leaver::of(id, job, fate, served)
         } else if let Some(id) = self.take_impatient(jobs, latest) {
-            let (job, served) = (&jobs[id], discipline.served(&jobs[id]));
+            let job = &mut jobs[id];
+            let served = discipline.served(job);
             if job.visit.progress == Progress::InService {
                 discipline.remove(job);
                 discipline.release_server(job);
             }
             // A stay that spans many rebases has rounding in proportion to the job, not to the clock.
-            let is_done =
-                job.visit.progress != Progress::Waiting && served >= job.visit.size * (1.0 - STATION_ROUNDING);
-            if is_done { (id, Fate::Completed, job.visit.size) } else { (id, Fate::Reneged, served) }
+            match job.visit.progress != Progress::Waiting && served >= job.visit.size * (1.0 - STATION_ROUNDING) {
+                true => Leaver::of(id, job, Fate::Completed, job.visit.size),
+                false => Leaver::of(id, job, Fate::Reneged, served),
+            }
         } else {
             *events += self.switch_speed(latest);
             return None;
         };
-        let job = &mut jobs[id];
-        job.end_visit();
         (self.jobs, *events) = (self.jobs - 1, *events + 1);
-        let (visit, sojourn) = (&job.visit, self.busy_time.since(job.visit.arrived));
-        Some((
-            id,
-            Stay { fate, size: visit.size, sojourn, wait: visit.wait, served, time_tolerance, window: visit.window },
-        ))
+        Some(leaver)
     }
 
     /// A job may be too small for the clock to tell its finish from its deadline. If it has had one share throughout, the
     /// two can be compared without the clock.
     #[cold]
-    fn finish_or_deadline(&self, id: JobId, Job { visit, .. }: &Job, work_needed: f64) -> (JobId, Fate, f64) {
+    fn finish_or_deadline(&self, visit: &Visit, work_needed: f64) -> (Fate, f64) {
         let needed = work_needed * self.pace;
         let one_share = self.shares_since.since(visit.arrived) == 0.0;
         match one_share && visit.reneges_in_service && needed > visit.patience * (1.0 + STATION_ROUNDING) {
-            true => (id, Fate::Reneged, visit.size * visit.patience / needed),
-            false => (id, Fate::Completed, visit.size),
+            true => (Fate::Reneged, visit.size * visit.patience / needed),
+            false => (Fate::Completed, visit.size),
         }
     }
 
@@ -195,25 +239,29 @@ impl Core {
         1
     }
 
-    /// Sets the clocks back to 0, so that rounding does not grow with the run. O(n), once in at least n steps.
+    /// Sets the clocks of an empty station back to 0.
     #[inline(always)]
-    fn rebase(&mut self, discipline: &mut impl Discipline, jobs: &mut Jobs) {
-        let origin = std::mem::take(&mut self.now);
-        self.permanent_work.add(discipline.rebase(jobs));
-        self.deadlines.iter_mut().for_each(|deadlines| deadlines.rebase(origin, |ticket| may_renege(jobs, ticket)));
-        self.varying_speed.iter_mut().for_each(|varying| varying.rebase(origin));
-        self.timer -= origin;
-        self.steps_to_rebase = REBASE_STEPS.max(self.jobs) as isize;
-        match self.jobs {
-            0 => (self.max_clock, self.busy_time) = (0.0, Sum::default()),
-            _ => self.max_clock = self.max_clock.max(origin),
+    fn restart<const FULL: bool>(&mut self, discipline: &mut impl Discipline) {
+        discipline.restart();
+        if FULL {
+            self.deadlines.iter_mut().for_each(|deadlines| deadlines.clear());
+            self.varying_speed.iter_mut().for_each(|varying| varying.rebase(self.now));
+            (self.timer, self.max_clock) = (self.timer - self.now, 0.0);
         }
+        (self.now, self.origin, self.steps_to_rebase) = (0.0, 0.0, REBASE_STEPS as isize);
     }
 
+    /// The same with jobs present, so that rounding does not grow with the run. O(n), once in at least n steps.
     #[cold]
     #[inline(never)]
-    pub(super) fn rebase_now_and_then(&mut self, discipline: &mut impl Discipline, jobs: &mut Jobs) {
-        self.rebase(discipline, jobs);
+    pub(super) fn rebase(&mut self, discipline: &mut impl Discipline, jobs: &mut Jobs) {
+        let mut time = self.time();
+        let shift = time.rebase();
+        (self.origin, self.now, self.timer) = (time.origin, time.reading, self.timer - shift);
+        discipline.rebase(jobs);
+        self.deadlines.iter_mut().for_each(|deadlines| deadlines.rebase(shift, |ticket| may_renege(jobs, ticket)));
+        self.varying_speed.iter_mut().for_each(|varying| varying.rebase(shift));
+        (self.max_clock, self.steps_to_rebase) = (self.max_clock.max(shift), REBASE_STEPS.max(self.jobs) as isize);
     }
 }
 

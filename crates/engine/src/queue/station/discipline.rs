@@ -2,7 +2,7 @@
 
 use crate::queue::ids::JobId;
 use crate::queue::jobs::{Job, Jobs};
-use crate::queue::sum::Sum;
+use crate::queue::sum::Time;
 
 /// A discipline knows no time. It counts in `work`, that of one server: the integral of the speed.
 ///
@@ -12,7 +12,7 @@ pub(super) trait Discipline {
     /// Returns whether the jobs in service may have to change.
     fn enqueue(&mut self, id: JobId, job: &mut Job) -> bool;
 
-    fn start_service(&mut self, jobs: &mut Jobs, now: Sum);
+    fn start_service(&mut self, jobs: &mut Jobs, now: Time);
 
     /// The work until the next job completes if nothing else happens. May be infinite.
     fn until_completion(&self) -> f64;
@@ -23,7 +23,7 @@ pub(super) trait Discipline {
     fn is_done(&self, slack: f64) -> bool;
 
     /// Gives up the job that is done. It keeps its server.
-    fn finish(&mut self, jobs: &mut Jobs, now: Sum) -> JobId;
+    fn finish(&mut self, jobs: &mut Jobs, now: Time) -> JobId;
 
     /// Forgets a job in service that is not done, and whose tickets are about to be void. It keeps its server.
     fn remove(&mut self, job: &Job);
@@ -36,9 +36,16 @@ pub(super) trait Discipline {
     /// The work in which a job in service would receive its whole size, at its present share.
     fn work_needed(&self, job: &Job) -> f64;
 
-    /// Brings its own clock back to 0 and drops void tickets, in O(n). Returns the work that a permanent job has received
-    /// since the last call.
-    fn rebase(&mut self, jobs: &mut Jobs) -> f64;
+    /// Sets its own clock back to 0 and drops void tickets. O(n).
+    fn rebase(&mut self, jobs: &mut Jobs);
+
+    /// The same in O(1), when no job is present.
+    fn restart(&mut self);
+
+    /// The work that a permanent job had received at the last rebase, since the last call.
+    fn take_permanent_work(&mut self) -> f64 {
+        0.0
+    }
 
     /// Takes note that the sizes of jobs have changed, where their order of service does not depend on them. O(n log n).
     fn resize(&mut self, jobs: &Jobs);

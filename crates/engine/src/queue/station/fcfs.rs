@@ -25,17 +25,7 @@ impl Line for Fcfs {
         }
     }
 
-    #[inline(always)]
     fn rebase(&mut self, jobs: &Jobs) {
-        if !self.0.is_empty() {
-            self.0.retain(|ticket| jobs.is_visiting(*ticket));
-        }
-    }
-}
-
-impl Fcfs {
-    /// Void ones too.
-    pub(super) fn tickets(&self) -> usize {
-        self.0.len()
+        self.0.retain(|ticket| jobs.is_visiting(*ticket));
     }
 }

@@ -10,7 +10,7 @@ use super::servers::Line;
 use super::sharing::Sharing;
 use crate::queue::ids::JobId;
 use crate::queue::jobs::{Job, Jobs, Progress};
-use crate::queue::sum::Sum;
+use crate::queue::sum::Time;
 
 #[derive(Debug, Clone)]
 #[repr(C)]
@@ -19,15 +19,13 @@ pub(super) struct LimitedSharing {
     lines: Vec<(Fcfs, f64)>,
     /// Those where a job may be able to start.
     dirty: Vec<usize>,
-    /// The tickets that have gone into a line since the last rebase, less those that have come out.
-    tickets: usize,
     sharing: Sharing<true>,
 }
 
 impl LimitedSharing {
     pub(super) fn new(plan: &StationPlan, lines: usize) -> Self {
         let lines = vec![(Fcfs::default(), plan.service_places); lines];
-        Self { lines, dirty: Vec::new(), tickets: 0, sharing: Sharing::new(plan) }
+        Self { lines, dirty: Vec::new(), sharing: Sharing::new(plan) }
     }
 
     /// The line of a job that comes or goes.
@@ -43,18 +41,17 @@ impl Discipline for LimitedSharing {
     #[inline]
     fn enqueue(&mut self, id: JobId, job: &mut Job) -> bool {
         self.mark_dirty(job).0.push(job.visit_ticket(id), job);
-        self.tickets += 1;
         true
     }
 
     #[inline]
-    fn start_service(&mut self, jobs: &mut Jobs, now: Sum) {
+    fn start_service(&mut self, jobs: &mut Jobs, now: Time) {
         while let Some(line) = self.dirty.pop() {
             let (waiting, free_places) = &mut self.lines[line];
             while *free_places > 0.0
                 && let Some(id) = waiting.pop(jobs, 0.0)
             {
-                (*free_places, self.tickets) = (*free_places - 1.0, self.tickets - 1);
+                *free_places -= 1.0;
                 jobs[id].visit.start_service(now);
                 self.sharing.enqueue(id, &mut jobs[id]);
             }
@@ -78,7 +75,7 @@ impl Discipline for LimitedSharing {
     }
 
     #[inline(always)]
-    fn finish(&mut self, jobs: &mut Jobs, now: Sum) -> JobId {
+    fn finish(&mut self, jobs: &mut Jobs, now: Time) -> JobId {
         self.sharing.finish(jobs, now)
     }
 
@@ -100,13 +97,17 @@ impl Discipline for LimitedSharing {
         self.sharing.work_needed(job)
     }
 
-    fn rebase(&mut self, jobs: &mut Jobs) -> f64 {
-        // With many classes, a pass over their lines waits until it is paid for.
-        if self.tickets >= self.lines.len() {
-            self.lines.iter_mut().for_each(|(waiting, _)| waiting.rebase(jobs));
-            self.tickets = self.lines.iter().map(|(waiting, _)| waiting.tickets()).sum();
-        }
-        self.sharing.rebase(jobs)
+    fn rebase(&mut self, jobs: &mut Jobs) {
+        self.lines.iter_mut().for_each(|(waiting, _)| waiting.rebase(jobs));
+        self.sharing.rebase(jobs);
+    }
+
+    fn restart(&mut self) {
+        self.sharing.restart();
+    }
+
+    fn take_permanent_work(&mut self) -> f64 {
+        self.sharing.take_permanent_work()
     }
 
     fn resize(&mut self, jobs: &Jobs) {

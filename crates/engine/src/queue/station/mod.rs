@@ -19,6 +19,7 @@ mod token_bucket;
 pub(super) use plan::StationPlan;
 
 use self::core::Core;
+pub(super) use self::core::Leaver;
 use self::discipline::Discipline;
 use self::fcfs::Fcfs;
 use self::limited_sharing::LimitedSharing;
@@ -28,7 +29,8 @@ use self::servers::Servers;
 use self::sharing::Sharing;
 use self::token_bucket::TokenBucket;
 use super::ids::JobId;
-use super::jobs::{Job, Jobs, Stay};
+use super::jobs::{Job, Jobs, Stay, Visit};
+use super::sum::Time;
 use crate::Streams;
 use crate::streams::Generator;
 
@@ -119,32 +121,71 @@ impl Station {
         self.core.time_tolerance()
     }
 
-    pub(super) fn catch_up(&mut self, time: f64) {
-        under!(&mut self.discipline, it => self.core.elapse(it, time));
+    pub(super) fn catch_up(&mut self, time: Time) {
+        under!(&mut self.discipline, it => self.core.catch_up(it, time));
     }
 
-    /// Takes a job in, `time` after it was last touched. Returns whether [`Station::start_service`] must follow.
+    /// The time until its next event, as of the last start of service.
     #[inline(always)]
-    pub(super) fn enqueue(&mut self, id: JobId, time: f64, jobs: &mut Jobs) -> bool {
-        under!(&mut self.discipline, it => self.core.enqueue(it, id, time, jobs))
+    pub(super) fn until_next(&self) -> f64 {
+        self.core.until_next
     }
 
-    /// Ends a round, and returns the time until its next event.
+    /// Takes a job in. Returns whether [`Station::start_service`] must follow.
     #[inline(always)]
-    pub(super) fn start_service(&mut self, jobs: &mut Jobs) -> f64 {
-        under!(&mut self.discipline, it => self.core.start_service(it, jobs))
+    pub(super) fn enqueue<const FULL: bool>(&mut self, id: JobId, job: &mut Job, time: Time) -> bool {
+        under!(&mut self.discipline, it => self.core.enqueue::<FULL>(it, id, job, time))
+    }
+
+    #[inline(always)]
+    pub(super) fn start_service<const FULL: bool>(&mut self, jobs: &mut Jobs) {
+        under!(&mut self.discipline, it => self.core.start_service::<FULL>(it, jobs));
     }
 
     /// See [`Core::release`].
+    #[inline(never)]
+    pub(super) fn release(
+        &mut self,
+        jobs: &mut Jobs,
+        time: Time,
+        time_tolerance: f64,
+        events: &mut u64,
+    ) -> Option<Leaver> {
+        under!(&mut self.discipline, it => self.core.release::<true>(it, jobs, time, time_tolerance, events))
+    }
+
+    /// The same for an event that is alone in its round. Service starts too, unless more is due within `time_tolerance`,
+    /// which is `None` where nothing ties, or the job may come straight back. Says whether it has.
     #[inline(always)]
-    pub(super) fn release(&mut self, jobs: &mut Jobs, time_tolerance: f64, events: &mut u64) -> Option<(JobId, Stay)> {
-        under!(&mut self.discipline, it => self.core.release(it, jobs, time_tolerance, events))
+    pub(super) fn release_alone<const FULL: bool>(
+        &mut self,
+        jobs: &mut Jobs,
+        time: Time,
+        time_tolerance: Option<f64>,
+        events: &mut u64,
+    ) -> (Option<Leaver>, bool) {
+        under!(&mut self.discipline, it => {
+            let leaver = self.core.release::<FULL>(it, jobs, time, time_tolerance.unwrap_or(0.0), events);
+            let goes_on = leaver.is_some_and(|leaver| {
+                leaver.may_return || time_tolerance.is_some_and(|tolerance| self.core.has_more_due(it, tolerance))
+            });
+            if !goes_on {
+                self.core.start_service::<FULL>(it, jobs);
+            }
+            (leaver, !goes_on)
+        })
     }
 
     /// Whether another [`Station::release`] may find something to do at this instant.
-    #[inline(always)]
     pub(super) fn has_more_due(&self, time_tolerance: f64) -> bool {
         under!(&self.discipline, it => self.core.has_more_due(it, time_tolerance))
+    }
+
+    /// The visit of a job that has just been released.
+    #[inline(always)]
+    pub(super) fn stay_of(&self, &Leaver { fate, served, .. }: &Leaver, visit: &Visit, time_tolerance: f64) -> Stay {
+        let &Visit { size, wait, window, arrived, .. } = visit;
+        Stay { fate, size, sojourn: self.core.time().since(arrived), wait, served, time_tolerance, window }
     }
 
     /// The jobs that an arrival finds, and whether it needs a place among them.
@@ -165,8 +206,9 @@ impl Station {
 
     /// The usage since the last call, which was `length` ago. O(n).
     pub(super) fn take_usage(&mut self, plan: &StationPlan, jobs: &mut Jobs, length: f64) -> Usage {
-        under!(&mut self.discipline, it => self.core.rebase_now_and_then(it, jobs));
-        let (advance, permanent_each) = (self.advance_given(), std::mem::take(&mut self.core.permanent_work).value());
+        under!(&mut self.discipline, it => self.core.rebase(it, jobs));
+        let (advance, permanent_each) =
+            (self.advance_given(), under!(&mut self.discipline, it => it.take_permanent_work()));
         let supplied = self.core.varying_speed.as_mut().map(|varying| std::mem::take(&mut varying.supplied).value());
         Usage {
             capacity: supplied.unwrap_or(length * plan.mean_speed) * plan.counted_servers,

@@ -87,6 +87,10 @@ impl Line for Preemptive {
         self.in_service = in_service.into();
     }
 
+    fn restart(&mut self) {
+        self.in_service.clear();
+    }
+
     fn preempts(&self) -> bool {
         true
     }

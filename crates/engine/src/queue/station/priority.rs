@@ -53,13 +53,13 @@ impl LinesByRank {
     }
 
     #[inline(always)]
-    fn drop_void(&mut self, jobs: &Jobs) {
+    fn thin_out(&mut self, thin: impl Fn(&mut VecDeque<Ticket>)) {
         for (word, bits) in self.occupied.iter_mut().enumerate() {
             let mut unseen = *bits;
             while unseen != 0 {
                 let bit = unseen.trailing_zeros() as usize;
                 let line = &mut self.lines[64 * word + bit];
-                line.retain(|ticket| jobs.is_visiting(*ticket));
+                thin(line);
                 *bits ^= u64::from(line.is_empty()) << bit;
                 unseen &= unseen - 1;
             }
@@ -91,10 +91,15 @@ impl Line for Priority {
         }
     }
 
-    #[inline(always)]
     fn rebase(&mut self, jobs: &Jobs) {
-        self.waiting.drop_void(jobs);
-        self.in_service.iter_mut().for_each(|in_service| in_service.drop_void(jobs));
+        for lines in std::iter::once(&mut self.waiting).chain(&mut self.in_service) {
+            lines.thin_out(|line| line.retain(|ticket| jobs.is_visiting(*ticket)));
+        }
+    }
+
+    #[inline(always)]
+    fn restart(&mut self) {
+        self.in_service.iter_mut().for_each(|in_service| in_service.thin_out(VecDeque::clear));
     }
 
     #[inline(always)]

@@ -4,7 +4,7 @@ use super::completions::Completions;
 use super::discipline::Discipline;
 use crate::queue::ids::JobId;
 use crate::queue::jobs::{Job, Jobs, Progress, Ticket};
-use crate::queue::sum::Sum;
+use crate::queue::sum::Time;
 
 /// The order in which jobs start. `virtual_time` is that of [`Completions`].
 pub(super) trait Line {
@@ -15,6 +15,10 @@ pub(super) trait Line {
 
     /// Drops void tickets, after the virtual clock has been set back to 0. O(n).
     fn rebase(&mut self, jobs: &Jobs);
+
+    /// No job is present. Void tickets that still wait go when an idle server looks for a job.
+    #[inline(always)]
+    fn restart(&mut self) {}
 
     #[inline(always)]
     fn preempts(&self) -> bool {
@@ -38,7 +42,7 @@ pub(super) struct Servers<L> {
 
 impl<L> Servers<L> {
     pub(super) fn new(servers: u64, line: L) -> Self {
-        Self { idle: servers, line, completions: Completions::new() }
+        Self { idle: servers, line, completions: Completions::new(servers == 1) }
     }
 }
 
@@ -59,7 +63,7 @@ impl<L: Line> Discipline for Servers<L> {
     }
 
     #[inline(always)]
-    fn start_service(&mut self, jobs: &mut Jobs, now: Sum) {
+    fn start_service(&mut self, jobs: &mut Jobs, now: Time) {
         let virtual_time = self.completions.virtual_time;
         loop {
             if self.idle == 0 {
@@ -74,8 +78,8 @@ impl<L: Line> Discipline for Servers<L> {
             let Some(id) = self.line.pop(jobs, virtual_time) else { break };
             let job = &mut jobs[id];
             job.visit.start_service(now);
+            self.completions.add(id, job, job.visit.size - job.visit.mark);
             job.visit.mark = virtual_time - job.visit.mark;
-            self.completions.add(id, job, job.visit.size);
             self.idle -= 1;
         }
         self.completions.skip_void(jobs);
@@ -88,7 +92,7 @@ impl<L: Line> Discipline for Servers<L> {
 
     #[inline(always)]
     fn serve(&mut self, work: f64) {
-        self.completions.virtual_time += work;
+        self.completions.advance(work);
     }
 
     #[inline(always)]
@@ -97,7 +101,7 @@ impl<L: Line> Discipline for Servers<L> {
     }
 
     #[inline(always)]
-    fn finish(&mut self, jobs: &mut Jobs, _: Sum) -> JobId {
+    fn finish(&mut self, jobs: &mut Jobs, _: Time) -> JobId {
         self.completions.take_first(jobs)
     }
 
@@ -118,11 +122,15 @@ impl<L: Line> Discipline for Servers<L> {
         job.visit.size
     }
 
-    #[inline(always)]
-    fn rebase(&mut self, jobs: &mut Jobs) -> f64 {
+    fn rebase(&mut self, jobs: &mut Jobs) {
         self.completions.rebase(jobs);
         self.line.rebase(jobs);
-        0.0
+    }
+
+    #[inline(always)]
+    fn restart(&mut self) {
+        self.completions.restart();
+        self.line.restart();
     }
 
     fn resize(&mut self, jobs: &Jobs) {

@@ -7,7 +7,7 @@ use super::discipline::Discipline;
 use super::plan::StationPlan;
 use crate::queue::ids::JobId;
 use crate::queue::jobs::{Job, Jobs, Progress};
-use crate::queue::sum::Sum;
+use crate::queue::sum::{Sum, Time};
 use crate::vector_math::{greatest, least};
 
 /// Serves every job at once. Without `WEIGHTED`, every weight is 1.
@@ -24,6 +24,7 @@ pub(super) struct Sharing<const WEIGHTED: bool> {
     /// Less weight than this leaves servers idle.
     saturating_weight: f64,
     completions: Completions,
+    permanent_work: Sum,
     weight: Sum,
     weights: Arc<[f64]>,
 }
@@ -38,7 +39,8 @@ impl<const WEIGHTED: bool> Sharing<WEIGHTED> {
             per_server: servers.recip(),
             count: plan.permanent,
             saturating_weight: servers * if plan.permanent > 0.0 { lightest.min(1.0) } else { lightest },
-            completions: Completions::new(),
+            completions: Completions::new(false),
+            permanent_work: Sum::default(),
             weight: Sum::of(plan.permanent),
             weights: plan.weights.clone(),
         }
@@ -66,7 +68,7 @@ impl<const WEIGHTED: bool> Discipline for Sharing<WEIGHTED> {
     }
 
     #[inline(always)]
-    fn start_service(&mut self, jobs: &mut Jobs, _: Sum) {
+    fn start_service(&mut self, jobs: &mut Jobs, _: Time) {
         self.completions.skip_void(jobs);
         let shares = greatest(if WEIGHTED { self.weight.value() } else { self.count }, self.saturating_weight);
         (self.rate, self.pace) = (self.servers / shares, shares * self.per_server);
@@ -79,7 +81,7 @@ impl<const WEIGHTED: bool> Discipline for Sharing<WEIGHTED> {
 
     #[inline(always)]
     fn serve(&mut self, work: f64) {
-        self.completions.virtual_time += work * self.rate;
+        self.completions.advance(work * self.rate);
     }
 
     #[inline(always)]
@@ -88,7 +90,7 @@ impl<const WEIGHTED: bool> Discipline for Sharing<WEIGHTED> {
     }
 
     #[inline(always)]
-    fn finish(&mut self, jobs: &mut Jobs, _: Sum) -> JobId {
+    fn finish(&mut self, jobs: &mut Jobs, _: Time) -> JobId {
         self.completions.take_first(jobs)
     }
 
@@ -111,9 +113,17 @@ impl<const WEIGHTED: bool> Discipline for Sharing<WEIGHTED> {
         job.visit.size / Self::weight_of(&self.weights, job) * self.pace
     }
 
+    fn rebase(&mut self, jobs: &mut Jobs) {
+        self.permanent_work.add(self.completions.rebase(jobs));
+    }
+
     #[inline(always)]
-    fn rebase(&mut self, jobs: &mut Jobs) -> f64 {
-        self.completions.rebase(jobs)
+    fn restart(&mut self) {
+        self.permanent_work.add(self.completions.restart());
+    }
+
+    fn take_permanent_work(&mut self) -> f64 {
+        std::mem::take(&mut self.permanent_work).value()
     }
 
     fn resize(&mut self, jobs: &Jobs) {

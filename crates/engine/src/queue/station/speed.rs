@@ -110,10 +110,10 @@ impl VaryingSpeed {
         self.supplied_at = now;
     }
 
-    /// Makes `now` time 0.
-    pub(super) fn rebase(&mut self, now: f64) {
-        self.count_supply(now);
-        (self.switch_at, self.supplied_at) = (self.switch_at - now, 0.0);
+    /// Makes `origin`, which is the present to within rounding, time 0.
+    pub(super) fn rebase(&mut self, origin: f64) {
+        self.count_supply(origin);
+        (self.switch_at, self.supplied_at) = (self.switch_at - origin, 0.0);
     }
 
     /// Takes new streams, and draws anew the rest of the present state.

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::discipline::Discipline;
 use crate::queue::ids::JobId;
 use crate::queue::jobs::{Job, Jobs, Ticket};
-use crate::queue::sum::Sum;
+use crate::queue::sum::{Sum, Time};
 
 /// Sizes that add up to the depth as decimals may miss it by this share as floats.
 const DEPTH_ROUNDING: f64 = 4.0 * f64::EPSILON;
@@ -55,7 +55,7 @@ impl Discipline for TokenBucket {
     }
 
     #[inline]
-    fn start_service(&mut self, jobs: &mut Jobs, _: Sum) {
+    fn start_service(&mut self, jobs: &mut Jobs, _: Time) {
         self.find_first(jobs);
     }
 
@@ -78,7 +78,7 @@ impl Discipline for TokenBucket {
         self.until_completion() <= slack
     }
 
-    fn finish(&mut self, jobs: &mut Jobs, now: Sum) -> JobId {
+    fn finish(&mut self, jobs: &mut Jobs, now: Time) -> JobId {
         let id = self.waiting.pop_front().expect("a job has its tokens").job();
         self.tokens.add(-self.needed);
         if self.tokens.value() < 0.0 {
@@ -103,11 +103,12 @@ impl Discipline for TokenBucket {
         0.0
     }
 
-    fn rebase(&mut self, jobs: &mut Jobs) -> f64 {
+    fn rebase(&mut self, jobs: &mut Jobs) {
         self.promised = Promised::default();
         self.waiting.retain(|ticket| jobs.is_visiting(*ticket));
-        0.0
     }
+
+    fn restart(&mut self) {}
 
     fn resize(&mut self, jobs: &Jobs) {
         self.find_first(jobs);

@@ -13,7 +13,7 @@ use super::jobs::{Job, Stay};
 use super::observer::Observer;
 use super::state::State;
 use super::station::Usage;
-use super::sum::Sum;
+use super::sum::Time;
 
 #[derive(Debug, Clone)]
 pub(super) struct Statistics {
@@ -21,7 +21,7 @@ pub(super) struct Statistics {
     stations: Vec<Option<Box<StationStatistics>>>,
     rows: usize,
     finite_horizon: bool,
-    opened: Sum,
+    opened: Time,
     /// The first window whose jobs this one's fractions are about. A finite horizon leaves out those that came before.
     first_window: u32,
 }
@@ -42,7 +42,7 @@ impl Statistics {
             }
         }
         let (rows, finite_horizon) = (metrics.len(), queue.has_finite_horizon());
-        Self { journeys, stations, rows, finite_horizon, opened: Sum::default(), first_window: 0 }
+        Self { journeys, stations, rows, finite_horizon, opened: Time::default(), first_window: 0 }
     }
 
     #[inline(always)]
@@ -81,7 +81,7 @@ impl Statistics {
 
 impl Observer for Statistics {
     #[inline(always)]
-    fn arrived(&mut self, station: Option<StationId>, job: &Job, time: Sum) {
+    fn arrived(&mut self, station: Option<StationId>, job: &Job, time: Time) {
         let Some(statistics) = self.at(station) else { return };
         let size = if station.is_some() { job.visit.size } else { job.journey.size };
         statistics.each_scope_of(
@@ -92,7 +92,7 @@ impl Observer for Statistics {
     }
 
     #[inline(always)]
-    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, time: Sum) {
+    fn departed(&mut self, station: Option<StationId>, job: &Job, stay: &Stay, time: Time) {
         let first_window = self.first_window;
         let Some(statistics) = self.at(station) else { return };
         statistics.each_scope_of(

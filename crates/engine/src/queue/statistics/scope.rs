@@ -11,13 +11,13 @@ use fluxq_stats::{Histogram, Observation, Recorder};
 
 use crate::queue::jobs::{Fate, Stay};
 use crate::queue::station::Usage;
-use crate::queue::sum::Sum;
+use crate::queue::sum::{Sum, Time};
 use crate::vector_math::greatest;
 
 /// What the scopes of a station share when a window closes.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Closing {
-    pub(super) time: Sum,
+    pub(super) time: Time,
     pub(super) length: f64,
     pub(super) usage: Usage,
     pub(super) finite_horizon: bool,
@@ -53,7 +53,7 @@ struct Totals {
 #[derive(Debug, Clone, Default)]
 struct Occupancy {
     jobs: usize,
-    since: Sum,
+    since: Time,
     area: Sum,
     /// The time with each number, if a metric needs it.
     times: Option<Vec<Sum>>,
@@ -61,7 +61,7 @@ struct Occupancy {
 
 impl Occupancy {
     #[inline(always)]
-    fn step(&mut self, change: isize, time: Sum) {
+    fn step(&mut self, change: isize, time: Time) {
         let elapsed = greatest(time.since(self.since), 0.0);
         self.area.add(self.jobs as isize as f64 * elapsed);
         if let Some(times) = &mut self.times {
@@ -110,7 +110,7 @@ impl ScopeStatistics {
     }
 
     #[inline(always)]
-    pub(super) fn arrived(&mut self, size: f64, time: Sum) {
+    pub(super) fn arrived(&mut self, size: f64, time: Time) {
         self.totals.counts.arrived += 1;
         if let Some(occupancy) = &mut self.occupancy {
             occupancy.step(1, time);
@@ -120,7 +120,7 @@ impl ScopeStatistics {
 
     /// A job that is lost counts in this window's fractions only if it began in `first_window` or later.
     #[inline(always)]
-    pub(super) fn departed(&mut self, stay: &Stay, first_window: u32, time: Sum) {
+    pub(super) fn departed(&mut self, stay: &Stay, first_window: u32, time: Time) {
         if let Some(occupancy) = &mut self.occupancy {
             occupancy.step(-1, time);
         }
