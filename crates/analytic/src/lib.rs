@@ -17,7 +17,7 @@ mod search;
 mod support;
 mod tilt;
 
-use fluxq_model::{Guide, Model};
+use fluxq_model::{Model, TiltHints};
 
 use self::support::supported;
 
@@ -39,12 +39,12 @@ pub fn solve(model: &Model, methods: Methods) -> Vec<Answer> {
 }
 
 /// Where to aim a rare-event estimator, for a model with exactly one metric.
-pub fn guide(model: &Model) -> Guide {
+pub fn tilt_hints(model: &Model) -> TiltHints {
     match model {
         Model::Access(query) => tilt::of_access(&query.system),
         Model::Fluid(query) => tilt::of_fluid(&query.system),
-        Model::Queue(query) => queue::guide(query),
-        Model::LeakyBucket(query) => leaky_bucket::guide(query),
-        Model::GpsNetwork(query) => gps_network::guide(query),
+        Model::Queue(query) => queue::tilt_hints(query),
+        Model::LeakyBucket(query) => leaky_bucket::tilt_hints(query),
+        Model::GpsNetwork(query) => gps_network::tilt_hints(query),
     }
 }

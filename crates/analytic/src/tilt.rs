@@ -2,7 +2,7 @@
 //!
 //! With generator Q and drifts R, let theta > 0 and v > 0 solve (Q + theta R) v = 0. Multiplying each rate q_ij by
 //! v_j / v_i gives the process conditioned to climb (Kesidis and Walrand, quick simulation of buffers with Markov fluid
-//! sources). A guide holds log v twice: for the source up to the upper threshold, and for the source beyond it. It is
+//! sources). A hints holds log v twice: for the source up to the upper threshold, and for the source beyond it. It is
 //! empty for a source that cannot climb, or that climbs by itself.
 
 use fluxq_linalg::{Matrix, column, ones, solve};
@@ -10,18 +10,18 @@ use fluxq_model::access::Access;
 use fluxq_model::buffer::drift;
 use fluxq_model::chain::{MarkovRates, leaving_rate};
 use fluxq_model::fluid::{Fluid, Mode};
-use fluxq_model::{Guide, Target};
+use fluxq_model::{Target, TiltHints};
 
 use crate::search::bisect;
 
 /// The search solves about 60 linear systems of this size.
 const MOST_STATES: usize = 400;
 
-pub(crate) fn of_access(access: &Access) -> Guide {
+pub(crate) fn of_access(access: &Access) -> TiltHints {
     let (think_rate, file_rate) = (1.0 / access.think_time.mean(), 1.0 / access.file_size.mean());
     let share = access.capacity / access.users as f64;
     // The users are independent, so v_i = h^i, with theta and h those of one user draining at its share of the link.
-    guide([access.peak_rate(), access.guaranteed_rate].map(|rate| {
+    tilt_hints([access.peak_rate(), access.guaranteed_rate].map(|rate| {
         let theta = rate * file_rate / (rate - share) - think_rate / share;
         let log_h = (share * theta / think_rate).ln_1p();
         (drift(rate, share) > 0.0 && theta > 0.0)
@@ -29,12 +29,12 @@ pub(crate) fn of_access(access: &Access) -> Guide {
     }))
 }
 
-pub(crate) fn of_fluid(fluid: &Fluid) -> Guide {
-    guide([Mode::Normal, Mode::Congested].map(|mode| of_source(fluid.source_in(mode), fluid.capacity)))
+pub(crate) fn of_fluid(fluid: &Fluid) -> TiltHints {
+    tilt_hints([Mode::Normal, Mode::Congested].map(|mode| of_source(fluid.source_in(mode), fluid.capacity)))
 }
 
-fn guide(tilts: [Option<(f64, Vec<f64>)>; 2]) -> Guide {
-    Guide {
+fn tilt_hints(tilts: [Option<(f64, Vec<f64>)>; 2]) -> TiltHints {
+    TiltHints {
         targets: tilts.into_iter().map(Option::unwrap_or_default).map(|(cost, tilt)| Target { cost, tilt }).collect(),
     }
 }
@@ -76,7 +76,7 @@ mod tests {
             unreachable!()
         };
         for Target { cost, tilt } in
-            [of_access(&access.system), of_fluid(&fluid.system)].into_iter().flat_map(|guide| guide.targets)
+            [of_access(&access.system), of_fluid(&fluid.system)].into_iter().flat_map(|hints| hints.targets)
         {
             // theta = 3 / 1 - 1 / 1, and the tilt swaps the two rates.
             assert!((cost - 2.0).abs() < 1e-9 && (tilt[1] - tilt[0] - 3f64.ln()).abs() < 1e-5, "{cost} {tilt:?}");

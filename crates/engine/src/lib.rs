@@ -24,12 +24,13 @@ mod time_heap;
 mod variate;
 mod vector_math;
 
-use fluxq_model::{Guide, Model};
+use fluxq_model::{Model, TiltHints};
 
 pub use causes::{Band, Cause, Exposure, Impact, Response};
 pub use meter::Meter;
 pub use simulator::{
-    DrawnLaw, FastPath, Field, Halt, Horizon, Outcome, PathSink, Profile, Replication, Simulator, Tuning, Window,
+    DrawnDistribution, FastPath, Field, Halt, Horizon, Outcome, PathSink, Profile, Replication, Simulator, Tuning,
+    Window,
 };
 pub use streams::Streams;
 
@@ -56,13 +57,13 @@ pub fn simulator(model: &Model, paths: Paths) -> Result<Box<dyn Simulator + '_>,
 }
 
 /// A rare-event estimator for a model with exactly one metric, if there is one.
-pub fn rare_simulator<'a>(model: &'a Model, guide: &Guide, tuning: Tuning) -> Option<Box<dyn Simulator + 'a>> {
+pub fn rare_simulator<'a>(model: &'a Model, hints: &TiltHints, tuning: Tuning) -> Option<Box<dyn Simulator + 'a>> {
     match model {
-        Model::Access(query) => access::rare_simulator(query, guide, tuning),
-        Model::Fluid(query) => fluid::rare_simulator(query, guide, tuning),
+        Model::Access(query) => access::rare_simulator(query, hints, tuning),
+        Model::Fluid(query) => fluid::rare_simulator(query, hints, tuning),
         Model::Queue(query) => queue::rare_simulator(query, tuning),
-        Model::LeakyBucket(query) => leaky_bucket::rare_simulator(query, guide, tuning),
-        Model::GpsNetwork(query) => gps_network::rare_simulator(query, guide, tuning),
+        Model::LeakyBucket(query) => leaky_bucket::rare_simulator(query, hints, tuning),
+        Model::GpsNetwork(query) => gps_network::rare_simulator(query, hints, tuning),
     }
 }
 

@@ -64,7 +64,7 @@ impl FastPath {
 
 /// A distribution that the simulator draws from, so that `study` can tell when a run has not seen its tail.
 #[derive(Debug, Clone)]
-pub struct DrawnLaw {
+pub struct DrawnDistribution {
     /// Its path inside the model, such as `file_size`.
     pub key: String,
     pub law: Distribution,
@@ -92,7 +92,7 @@ pub struct Profile {
     pub random: bool,
     /// Whether spans must be whole numbers.
     pub slotted: bool,
-    pub laws: Vec<DrawnLaw>,
+    pub laws: Vec<DrawnDistribution>,
     /// What the parameters say that a run must have met.
     pub causes: Vec<Cause>,
     /// How each metric answers to a cause. Empty if there are no causes and no congested start.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use fluxq_analytic::{Methods, guide, solve};
+use fluxq_analytic::{Methods, solve, tilt_hints};
 use fluxq_engine::{Meter, Paths, Streams, Tuning, rare_simulator, simulator};
 use fluxq_model::{Feature, Model, Scenario};
 
@@ -63,7 +63,7 @@ fn every_rare_event_estimator_declines_it() {
     let mut declining = BTreeSet::new();
     for (model, later) in models() {
         let (model, later) = (model.select(&[0]), later.select(&[0]));
-        let hints = guide(&model);
+        let hints = tilt_hints(&model);
         assert!(rare_simulator(&later, &hints, tuning).is_none(), "{model:?}");
         declining.extend(rare_simulator(&model, &hints, tuning).map(|it| (kind(&model), it.profile().method)));
     }

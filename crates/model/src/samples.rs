@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use encoding_rs::Encoding;
 
+use crate::csv::{CsvFile, Decimal, Source, Wanted};
 use crate::problem::Problem;
-use crate::sheet::{Decimal, Sheet, Source, Wanted};
 use crate::trace::{Replay, Request};
 
 /// A column is held in memory, at 8 bytes a value.
@@ -68,14 +68,14 @@ impl Files {
 }
 
 fn read_column(source: &Source, column: &str) -> Result<Arc<[f64]>, Problem> {
-    let mut sheet = Sheet::open(source, &[Wanted { key: "column", names: vec![column] }])?;
-    let column = sheet.column("column", column)?;
+    let mut csv = CsvFile::open(source, &[Wanted { key: "column", names: vec![column] }])?;
+    let column = csv.column("column", column)?;
     let mut values = Vec::new();
-    while sheet.advance()? {
+    while csv.advance()? {
         if values.len() == COLUMN_VALUES {
-            return Err(sheet.fault(format!("there are more than {COLUMN_VALUES} values"), "use a sample of them"));
+            return Err(csv.fault(format!("there are more than {COLUMN_VALUES} values"), "use a sample of them"));
         }
-        values.push(sheet.amount(column, &[column])?);
+        values.push(csv.amount(column, &[column])?);
     }
     Ok(values.into())
 }

@@ -5,6 +5,7 @@
 //!
 //! This crate is a part of `fluxq`, and its interface may change in any release.
 
+mod blocks;
 mod checks;
 mod formats;
 mod grid;
@@ -13,7 +14,6 @@ mod names;
 mod numbers;
 mod plot;
 mod read;
-mod sheet;
 mod view;
 
 use fluxq_study::Results;

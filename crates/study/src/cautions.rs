@@ -1,6 +1,6 @@
 //! Reasons to doubt a simulation, each with the setting that removes it.
 
-use fluxq_engine::{DrawnLaw, Horizon};
+use fluxq_engine::{DrawnDistribution, Horizon};
 use fluxq_model::{Method, shown};
 use fluxq_stats::{Estimate, Evidence, Measure};
 use indexmap::IndexMap;
@@ -104,8 +104,8 @@ impl Cautions {
     }
 
     /// With an infinite variance, what one replication misses is a bias that more replications do not remove.
-    fn check_tail(&mut self, drawn: &DrawnLaw, series: &Series, finest_precision: f64) {
-        let DrawnLaw { key, law, rate } = drawn;
+    fn check_tail(&mut self, drawn: &DrawnDistribution, series: &Series, finest_precision: f64) {
+        let DrawnDistribution { key, law, rate } = drawn;
         if series.profile().horizon != Horizon::SteadyState || law.second_moment().is_finite() {
             return;
         }

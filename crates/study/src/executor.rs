@@ -7,10 +7,10 @@ use fluxq_engine::{Halt, Meter, Outcome, Paths, Simulator, Streams, Tuning, Wind
 use fluxq_model::{Model, RunSettings, Scenario};
 use serde::{Deserialize, Serialize};
 
-use crate::ledger::{Record, decode, encode};
 use crate::monitor::Monitor;
 use crate::pilot::{PilotBudget, Timing, pilot};
 use crate::result::extended;
+use crate::storage::{Record, decode, encode};
 
 /// One series of replications in a run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -153,7 +153,7 @@ pub(crate) fn estimator<'a>(
     meter: &Meter,
 ) -> Option<Box<dyn Simulator + 'a>> {
     let tuning = Tuning { streams: &root.named("rare").named("tuning"), budget: tuning_budget(settings), meter };
-    rare_simulator(alone, &fluxq_analytic::guide(alone), tuning)
+    rare_simulator(alone, &fluxq_analytic::tilt_hints(alone), tuning)
 }
 
 impl SeriesId {

@@ -9,7 +9,6 @@ mod cautions;
 mod coverage;
 mod design;
 mod executor;
-mod ledger;
 mod monitor;
 mod path;
 mod pilot;
@@ -19,6 +18,7 @@ mod rows;
 mod saving;
 mod series;
 mod simulation;
+mod storage;
 mod study;
 mod survey;
 mod unseen;
@@ -29,7 +29,6 @@ pub use coverage::{Coverage, coverage};
 pub use design::{DesignError, design};
 pub use executor::{Executor, Local, Remote, serve};
 pub use fluxq_engine::{Field, Halt, STREAMS_VERSION};
-pub use ledger::{Checkpoint, LedgerError, Shards, Share, run_shard};
 pub use monitor::{Monitor, Unwatched};
 pub use path::path;
 pub use result::{
@@ -37,6 +36,7 @@ pub use result::{
     Simulated, Stop, Theory, Verdict,
 };
 pub use saving::{Place, replace, temporary_beside};
+pub use storage::{Checkpoint, LedgerError, Shards, Share, run_shard};
 pub use study::{run, run_with, solve};
 pub use survey::{Surveyed, survey};
 pub use validation::{Check, unchecked, validate};

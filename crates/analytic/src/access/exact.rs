@@ -6,7 +6,7 @@ use fluxq_model::fluid::Mode::Normal;
 
 use super::exponent::divergence;
 use super::link::{Link, NEEDS_EXPONENTIAL};
-use crate::buffer::{Estimate, Found, Law, Measure, Region, Solver, System};
+use crate::buffer::{Estimate, Found, Measure, Region, Solver, SourceDynamics, System};
 
 /// The exponents of the chance of reaching the last phase kept: for the value, and for the solution that checks it.
 const CUTS: [f64; 2] = [38.0, 28.0];
@@ -84,12 +84,12 @@ fn solve_up_to(link: &Link, most: usize, solver: Solver, tasks: &[Task]) -> Resu
 }
 
 /// The law of up to `most` active users, whose total rate is `sending` of their number.
-pub(super) fn law(link: &Link, most: usize, sending: impl Fn(f64) -> f64) -> Law {
+pub(super) fn law(link: &Link, most: usize, sending: impl Fn(f64) -> f64) -> SourceDynamics {
     let input: Vec<f64> = (0..=most).map(|active| sending(active as f64)).collect();
     let moves = |i: usize| {
         vec![(i.saturating_sub(1), link.mu * input[i]), ((i + 1).min(most), (link.users - i as f64) * link.lambda)]
     };
-    Law::new((0..=most).map(moves).collect(), input, link.capacity)
+    SourceDynamics::new((0..=most).map(moves).collect(), input, link.capacity)
 }
 
 fn describe(link: &Link, most: usize) -> Result<System, String> {

@@ -15,7 +15,7 @@ pub(crate) use decay::decay_rate;
 pub(crate) use estimate::{Estimate, Found, list};
 pub(crate) use measure::Measure;
 pub(crate) use product_form::measure_empty;
-pub(crate) use system::{Law, Region, System};
+pub(crate) use system::{Region, SourceDynamics, System};
 
 use crate::{Answer, Kind, Methods};
 use measure::{Reader, Solution};

@@ -7,14 +7,14 @@ use fluxq_model::same_rate;
 
 /// How the source behaves in each of its phases.
 #[derive(Clone)]
-pub(crate) struct Law {
+pub(crate) struct SourceDynamics {
     /// The positive rates from each phase to others.
     pub(super) moves: Vec<Vec<(usize, f64)>>,
     pub(super) input: Vec<f64>,
     pub(super) drift: Vec<f64>,
 }
 
-impl Law {
+impl SourceDynamics {
     pub(crate) fn new(mut moves: Vec<Vec<(usize, f64)>>, input: Vec<f64>, capacity: f64) -> Self {
         moves.iter_mut().enumerate().for_each(|(from, row)| row.retain(|&(to, rate)| to != from && rate > 0.0));
         Self { moves, drift: input.iter().map(|&rate| drift(rate, capacity)).collect(), input }
@@ -48,17 +48,17 @@ pub(crate) struct Region {
     pub(super) mode: Mode,
     pub(super) floor: f64,
     pub(super) ceiling: f64,
-    pub(super) law: Law,
+    pub(super) law: SourceDynamics,
     /// The phases that occur here in the steady state, in rising order.
     pub(super) phases: Vec<usize>,
 }
 
 impl Region {
-    pub(crate) fn band(mode: Mode, floor: f64, ceiling: f64, law: &Law) -> Option<Self> {
+    pub(crate) fn band(mode: Mode, floor: f64, ceiling: f64, law: &SourceDynamics) -> Option<Self> {
         (floor < ceiling).then(|| Self { mode, floor, ceiling, law: law.clone(), phases: Vec::new() })
     }
 
-    pub(crate) fn stop(mode: Mode, level: f64, law: &Law) -> Option<Self> {
+    pub(crate) fn stop(mode: Mode, level: f64, law: &SourceDynamics) -> Option<Self> {
         level.is_finite().then(|| Self { mode, floor: level, ceiling: level, law: law.clone(), phases: Vec::new() })
     }
 

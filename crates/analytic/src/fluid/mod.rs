@@ -4,7 +4,7 @@ use fluxq_model::Query;
 use fluxq_model::buffer::BufferMetric;
 use fluxq_model::fluid::{Fluid, Metric, Mode};
 
-use crate::buffer::{Law, Measure, NEEDS_NO_DELAY, Region, Solver, System, add_exact, decay_rate, list};
+use crate::buffer::{Measure, NEEDS_NO_DELAY, Region, Solver, SourceDynamics, System, add_exact, decay_rate, list};
 use crate::{Answer, Methods};
 
 pub(crate) fn solve(query: &Query<Fluid, Metric>, methods: Methods) -> Vec<Answer> {
@@ -41,7 +41,7 @@ fn describe(fluid: &Fluid) -> Result<System, String> {
     let law = |mode: Mode| {
         let source = fluid.source_in(mode);
         let moves = source.generator.iter().map(|row| row.iter().copied().enumerate().collect());
-        Law::new(moves.collect(), source.rates.clone(), capacity)
+        SourceDynamics::new(moves.collect(), source.rates.clone(), capacity)
     };
     let normal = law(Normal);
     // A source that never exceeds the capacity never becomes congested.

@@ -7,7 +7,7 @@ use fluxq_model::Target;
 use fluxq_model::gps_network::{Memory, Place};
 
 use super::exponent::Union;
-use super::guide::{Buffers, FADED, Scout, distinct, least_cost};
+use super::tilt_hints::{Buffers, FADED, Scout, distinct, least_cost};
 
 /// As logarithms of probabilities: the step between the backlogs tried, how much dearer than its use a backlog may be,
 /// and the cost of one that needs no tilt to be seen.

@@ -3,7 +3,7 @@
 use fluxq_model::gps_network::{GpsNetwork, Layout, Place, Source};
 
 use super::branch::{BUDGET, Least, Search};
-use super::law::Law;
+use super::cumulants::Cumulants;
 use super::relaxation::Event;
 use crate::{Answer, Kind};
 
@@ -17,7 +17,7 @@ pub(super) const UNDECIDED: &str = "the search for the most likely traffic mix r
 pub(super) struct Theory<'a> {
     pub(super) network: &'a GpsNetwork,
     pub(super) layout: Layout,
-    pub(super) laws: Vec<Law>,
+    pub(super) laws: Vec<Cumulants>,
 }
 
 /// A union of events, each of which is that all of its places lose work.
@@ -25,7 +25,7 @@ pub(super) type Union = [Vec<Place>];
 
 impl<'a> Theory<'a> {
     pub(super) fn new(network: &'a GpsNetwork) -> Self {
-        Self { network, layout: network.layout(), laws: network.classes.values().map(Law::of).collect() }
+        Self { network, layout: network.layout(), laws: network.classes.values().map(Cumulants::of).collect() }
     }
 
     /// The ways in which a class can lose work.
@@ -81,7 +81,7 @@ impl<'a> Theory<'a> {
                 _ => regulated.then(|| "for regulated sources at their worst, which is on-off".into()),
             };
             if let Least::Attained(index, tilt) = &least {
-                let mut rates: Vec<f64> = self.laws.iter().map(Law::mean).collect();
+                let mut rates: Vec<f64> = self.laws.iter().map(Cumulants::mean).collect();
                 let classes = searches[*index].relaxation.event.flows.layout.classes();
                 classes.into_iter().zip(tilt.rates()).for_each(|(class, rate)| rates[class] = rate);
                 value.details = self.network.classes.keys().map(|name| format!("rate[{name}]")).zip(rates).collect();

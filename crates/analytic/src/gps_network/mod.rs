@@ -6,10 +6,9 @@ mod acceptance;
 mod aggregate;
 mod backlog;
 mod branch;
+mod cumulants;
 mod exponent;
 mod flows;
-mod guide;
-mod law;
 mod relaxation;
 mod sharp;
 mod simplex;
@@ -17,12 +16,13 @@ mod sum;
 #[cfg(test)]
 mod tests;
 mod tilt;
+mod tilt_hints;
 mod window;
 
 use std::slice::from_ref;
 
 use fluxq_model::gps_network::{GpsNetwork, Metric, Place};
-use fluxq_model::{Guide, Query};
+use fluxq_model::{Query, TiltHints};
 
 use self::branch::{BUDGET, Least};
 use self::exponent::{FICTIONAL, LARGE_DEVIATIONS, Theory, Union};
@@ -45,13 +45,13 @@ pub(crate) fn solve(query: &Query<GpsNetwork, Metric>, methods: Methods) -> Vec<
     answers
 }
 
-pub(crate) fn guide(query: &Query<GpsNetwork, Metric>) -> Guide {
+pub(crate) fn tilt_hints(query: &Query<GpsNetwork, Metric>) -> TiltHints {
     let theory = Theory::new(&query.system);
     match &query.metrics[..] {
-        [Metric::Overflow(places)] => guide::guide(&theory, from_ref(places)),
-        [Metric::LossRate(place)] => guide::guide(&theory, &[vec![*place]]),
-        [Metric::LossFraction(class)] => guide::guide(&theory, &theory.along_route(*class)),
-        _ => Guide::default(),
+        [Metric::Overflow(places)] => tilt_hints::tilt_hints(&theory, from_ref(places)),
+        [Metric::LossRate(place)] => tilt_hints::tilt_hints(&theory, &[vec![*place]]),
+        [Metric::LossFraction(class)] => tilt_hints::tilt_hints(&theory, &theory.along_route(*class)),
+        _ => TiltHints::default(),
     }
 }
 

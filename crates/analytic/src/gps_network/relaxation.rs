@@ -9,8 +9,8 @@ use std::rc::Rc;
 
 use fluxq_model::gps_network::{Layout, Place, TIE};
 
+use super::cumulants::Cumulants;
 use super::flows::Flows;
-use super::law::Law;
 use super::simplex::{Check, Simplex, least};
 use super::tilt::{Cut, Tilt};
 
@@ -28,7 +28,7 @@ const MOST_CUTS: usize = 2_000;
 pub(super) struct Event {
     pub(super) flows: Flows,
     /// One for each of the layout's classes.
-    pub(super) laws: Vec<Law>,
+    pub(super) laws: Vec<Cumulants>,
     /// Each a hop, and the loss that it must exceed.
     pub(super) targets: Vec<(usize, f64)>,
     /// A class that may send any less than its rate at no cost, as it would with fewer sources.
@@ -37,7 +37,7 @@ pub(super) struct Event {
 
 impl Event {
     /// `laws` has one for each class of the whole network.
-    pub(super) fn new(layout: Layout, places: &[Place], laws: &[Law]) -> Self {
+    pub(super) fn new(layout: Layout, places: &[Place], laws: &[Cumulants]) -> Self {
         let laws = layout.classes().into_iter().map(|class| laws[class].clone()).collect();
         let targets = places.iter().map(|&place| (layout.position(place), 0.0)).collect();
         Self { flows: Flows::new(layout), laws, targets, thinned: None }
@@ -127,7 +127,7 @@ impl Relaxation {
         let (mut program, mut hops) = (Program::default(), vec![HopRows::default(); layout.hops.len()]);
         layout.servers.iter().for_each(|node| node.hops.iter().for_each(|&hop| hops[hop].capacity = node.capacity));
         let entries: Vec<f64> = (0..hops.len()).filter(|&h| layout.hops[h].first).map(|h| hops[h].capacity).collect();
-        let mut rate = |(law, &capacity): (&Law, &f64)| {
+        let mut rate = |(law, &capacity): (&Cumulants, &f64)| {
             let inset = INSET * (law.highest() - law.lowest()).min(capacity);
             program.column(law.lowest() + inset, law.highest() - inset, capacity)
         };
@@ -241,7 +241,7 @@ impl Relaxation {
 
     /// The proof's sum is 0, so its part in the random rates is at most minus the least of the rest.
     fn cut(&self, proof: &[f64]) -> Cut {
-        let random = |variable: usize| self.event.laws.get(variable).is_some_and(Law::is_random);
+        let random = |variable: usize| self.event.laws.get(variable).is_some_and(Cumulants::is_random);
         let size =
             (0..self.rates.len()).filter(|&class| random(class)).map(|class| proof[class].abs()).fold(0.0, f64::max);
         let rest = (0..proof.len()).filter(|&variable| !random(variable));

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use fluxq_linalg::{Matrix, solve_semidefinite};
 
-use super::law::{Law, Tilted};
+use super::cumulants::{Cumulants, Tilted};
 
 /// How closely active half-spaces are met, and how far another may be missed. Their normals have the order of 1.
 const RESIDUAL: f64 = 2e-13;
@@ -34,7 +34,7 @@ pub(super) struct Tilt {
 }
 
 impl Tilt {
-    pub(super) fn none(laws: &[Law]) -> Self {
+    pub(super) fn none(laws: &[Cumulants]) -> Self {
         Self {
             thetas: vec![0.0; laws.len()],
             classes: laws.iter().map(|law| law.tilted(0.0)).collect(),
@@ -54,7 +54,7 @@ impl Tilt {
     }
 
     /// The solution for the same half-spaces without their margins.
-    pub(super) fn on_closure(&self, laws: &[Law]) -> Self {
+    pub(super) fn on_closure(&self, laws: &[Cumulants]) -> Self {
         let mut closed = self.clone();
         closed.active.iter_mut().for_each(|(cut, _)| Rc::make_mut(cut).margin = 0.0);
         if closed.meet(laws, &[]) { closed } else { self.clone() }
@@ -69,7 +69,7 @@ impl Tilt {
     }
 
     /// Moves to the cheapest rates within the active half-spaces and `cuts`. False if rounding prevents it.
-    pub(super) fn meet(&mut self, laws: &[Law], cuts: &[Rc<Cut>]) -> bool {
+    pub(super) fn meet(&mut self, laws: &[Cumulants], cuts: &[Rc<Cut>]) -> bool {
         for _ in 0..MOST_STEPS {
             let met = |(cut, _): &(Rc<Cut>, f64)| self.lack(cut).abs() <= RESIDUAL * cut.bound.abs().max(1.0);
             if self.active.iter().all(met) {
@@ -87,7 +87,7 @@ impl Tilt {
     }
 
     /// One Newton step, cut short where a multiplier reaches 0.
-    fn step(&mut self, laws: &[Law]) -> bool {
+    fn step(&mut self, laws: &[Cumulants]) -> bool {
         let Some(direction) = self.newton_direction() else { return false };
         let mut turns = vec![0.0; laws.len()];
         for ((cut, _), change) in self.active.iter().zip(&direction) {

@@ -2,14 +2,14 @@
 
 use fluxq_model::gps_network::{Class, Level, Memory};
 
-use super::law::Law;
+use super::cumulants::Cumulants;
 
-pub(super) fn window_law(class: &Class, window: usize) -> Law {
+pub(super) fn window_law(class: &Class, window: usize) -> Cumulants {
     let (levels, slots) = (class.source.levels(), window as f64);
     let slots_on = match class.source.memory() {
         Memory::None => {
             let diluted = levels.iter().map(|level| Level { rate: level.rate / slots, ..*level });
-            return Law::new(class.sources * slots, diluted.collect());
+            return Cumulants::new(class.sources * slots, diluted.collect());
         }
         Memory::Markov { mean_on } => {
             // As many sources turn on as off.
@@ -19,7 +19,10 @@ pub(super) fn window_law(class: &Class, window: usize) -> Law {
         Memory::Periodic { period, on_time } => periodic_slots_on(period, on_time, window),
     };
     let level = |(on, probability): (usize, f64)| Level { rate: levels[1].rate * on as f64 / slots, probability };
-    Law::new(class.sources, slots_on.into_iter().enumerate().map(level).filter(|x| x.probability > 1e-300).collect())
+    Cumulants::new(
+        class.sources,
+        slots_on.into_iter().enumerate().map(level).filter(|x| x.probability > 1e-300).collect(),
+    )
 }
 
 /// The law of the slots in which a source is on, by the forward recursion on that count and the last state.

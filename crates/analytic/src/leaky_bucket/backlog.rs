@@ -8,8 +8,8 @@ use fluxq_linalg::{Matrix, column, from_rows, product, row_sums, row_times};
 use fluxq_model::leaky_bucket::gcd;
 
 use super::budget::{Budget, OVERHEAD};
+use super::censored_level::CensoredLevel;
 use super::decay::Pencil;
-use super::gate::Gate;
 use super::sequence::Continuation;
 use super::series::{NEGLIGIBLE, Series, agree, block, sums_from};
 use crate::search::bisect_upwards;
@@ -21,12 +21,12 @@ struct Level {
     /// Row i, count d: from state i at d levels below, the first visit at or below this level is at it (H of
     /// Ramaswami's recursion).
     landings: Vec<Series>,
-    gate: Gate,
+    censored: CensoredLevel,
 }
 
 impl Level {
     fn new(landings: Vec<Series>, blocks: &[Series]) -> Result<Self, String> {
-        Ok(Self { gate: Gate::new(&block(&landings, 0), &block(blocks, 0))?, landings })
+        Ok(Self { censored: CensoredLevel::new(&block(&landings, 0), &block(blocks, 0))?, landings })
     }
 }
 
@@ -74,7 +74,7 @@ impl Backlog {
         let states = self.levels[0].landings.len();
         let (mut columns, mut passage) = (vec![Series::zeros(states, 0); states], Matrix::identity(states, states));
         for backlog in 0..len {
-            passage = product(&self.level(backlog).gate.passage, &passage);
+            passage = product(&self.level(backlog).censored.passage, &passage);
             columns.iter_mut().enumerate().for_each(|(j, series)| series.push(column(&passage, j)));
         }
         columns
@@ -91,7 +91,7 @@ impl Backlog {
     ) -> Result<Solved, String> {
         let states = entries.0.len();
         for backlog in (1..entries.len()).rev() {
-            entries.add_at(backlog - 1, &row_times(&entries.at(backlog), &self.level(backlog).gate.passage));
+            entries.add_at(backlog - 1, &row_times(&entries.at(backlog), &self.level(backlog).censored.passage));
         }
         let continuation = self.continuation()?;
         let window = self.jump + self.span;
@@ -111,7 +111,7 @@ impl Backlog {
                     *sum += below.iter().rev().zip(&by_jump[1..]).map(|(weight, p)| weight * p).sum::<f64>();
                 }
             }
-            let (vector, factor) = level.gate.weights(&arrivals);
+            let (vector, factor) = level.censored.weights(&arrivals);
             if factor != 1.0 {
                 shrink *= factor;
                 weights.0.iter_mut().flat_map(|list| &mut list[live..]).for_each(|weight| *weight *= factor);
@@ -147,12 +147,12 @@ impl Backlog {
         if self.buffer != usize::MAX {
             return Ok(None);
         }
-        let Level { landings, gate } = &self.levels[0];
+        let Level { landings, censored } = &self.levels[0];
         let diverges = |theta: f64| {
             let growth: Vec<f64> = (1..self.jump).map(|jump| (theta * jump as f64).exp().min(1e305)).collect();
             let row = |landings: &Series| {
                 let grown = landings.0.iter().map(|by_jump| by_jump[1..].iter().zip(&growth).map(|(p, z)| p * z).sum());
-                gate.visits_after(&grown.collect::<Vec<f64>>())
+                censored.visits_after(&grown.collect::<Vec<f64>>())
             };
             theta > 1.0 || !Pencil::of_matrix(from_rows(&landings.iter().map(row).collect::<Vec<_>>())).converges()
         };
@@ -190,7 +190,7 @@ fn levels(blocks: &[Series], buffer: usize, budget: &Budget) -> Result<Vec<Level
         let above = &levels[levels.len() - 1];
         let next = |(row, landings): (&Series, &Series)| {
             let mut next = row.lowered();
-            next.add(1.0, &landings.lowered().times(&above.gate.passage));
+            next.add(1.0, &landings.lowered().times(&above.censored.passage));
             next
         };
         let landings: Vec<Series> = blocks.iter().zip(&above.landings).map(next).collect();
@@ -233,13 +233,13 @@ fn unbounded_level(blocks: &[Series], budget: &Budget) -> Result<Level, String> 
     loop {
         let level = Level::new(horner(&passage)?.iter().map(Series::lowered).collect(), blocks)?;
         steps += 1;
-        if agree(level.gate.passage.as_slice(), passage.as_slice(), 1e-13) {
+        if agree(level.censored.passage.as_slice(), passage.as_slice(), 1e-13) {
             settled_at.get_or_insert(steps);
         }
         if settled_at.is_some_and(|settled| steps > 2 * settled) {
             return Ok(level);
         }
-        passage = level.gate.passage;
+        passage = level.censored.passage;
     }
 }
 

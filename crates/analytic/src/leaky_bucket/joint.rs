@@ -2,8 +2,8 @@
 //!
 //! The chain is seen after each slot's departure, with w tokens spent and r cells left, so that the deficit is w + r.
 //! The paper recovers the weights at r = 0 by subtraction from the deficit's law, in (11) and (13) to (15), which loses
-//! the small ones. Here w is a level that falls only through one gate, r = 0 at phase 1. Censoring from the top gives
-//! each gate's returns, and a pass upwards then applies the paper's balance equations (9), (10), (12) and (13) to them.
+//! the small ones. Here w is a level that falls only through one censored, r = 0 at phase 1. Censoring from the top gives
+//! each censored's returns, and a pass upwards then applies the paper's balance equations (9), (10), (12) and (13) to them.
 //! The top level, w = pool, is the [`Backlog`]. Nothing here needs the buffer to be unlimited.
 
 use fluxq_linalg::{Matrix, column, product, row_times};
@@ -12,19 +12,19 @@ use fluxq_model::leaky_bucket::LeakyBucket;
 use super::arrivals::Arrivals;
 use super::backlog::{Backlog, Reach};
 use super::budget::Budget;
-use super::gate::Gate;
+use super::censored_level::CensoredLevel;
 use super::modulation::Modulation;
 use super::series::{Series, block};
 use super::steady::{SteadyState, Totals};
 
-/// A matrix for each r, column by column: the law of the source's state at some later gate.
+/// A matrix for each r, column by column: the law of the source's state at some later censored.
 type Passage = Vec<Series>;
 
 /// A level below the top.
 struct Level {
-    /// By phase: the way to this level's gate, without going below it.
+    /// By phase: the way to this level's censored, without going below it.
     to_gate: Vec<Passage>,
-    gate: Gate,
+    censored: CensoredLevel,
 }
 
 pub(super) struct Joint<'a> {
@@ -83,7 +83,7 @@ impl<'a> Joint<'a> {
         after.iter().enumerate().map(earlier).collect()
     }
 
-    /// By phase: the way from the top level to the gate below it.
+    /// By phase: the way from the top level to the censored below it.
     fn down_from_top(&self, top_len: usize, len: usize) -> Vec<Passage> {
         let cut = |passage: &Passage| {
             passage
@@ -102,7 +102,7 @@ impl<'a> Joint<'a> {
         down
     }
 
-    /// A level, from the ways `down` to its gate from the level above. A silent period leaves it, unless it is the
+    /// A level, from the ways `down` to its censored from the level above. A silent period leaves it, unless it is the
     /// `bottom`, where the token is lost.
     fn censor(&self, down: &[Passage], bottom: bool, silent_period: &Matrix, len: usize) -> Result<Level, String> {
         let (period, states) = (self.period, self.arrivals.states());
@@ -122,7 +122,7 @@ impl<'a> Joint<'a> {
         let first = 1 % period;
         let returns = block(&to_gate[first], 0).transpose();
         to_gate[first] = at_gate(&to_gate[first], &unit);
-        Ok(Level { to_gate, gate: Gate::new(&returns, if bottom { &nothing } else { silent_period })? })
+        Ok(Level { to_gate, censored: CensoredLevel::new(&returns, if bottom { &nothing } else { silent_period })? })
     }
 
     /// The steady state that is reached from an empty queue, a full pool and the source's law `start` at phase 1.
@@ -134,19 +134,25 @@ impl<'a> Joint<'a> {
         for (spent, level) in self.levels.iter().enumerate() {
             let through =
                 |j: usize| inflow.iter().zip(&level.to_gate).map(|(flow, way)| flow.expectation(&way[j])).sum();
-            let (weights, shrink) = level.gate.weights(&(0..start.len()).map(through).collect::<Vec<f64>>());
+            let (weights, shrink) = level.censored.weights(&(0..start.len()).map(through).collect::<Vec<f64>>());
             totals.shrink(shrink, &mut inflow);
             inflow = self.climb(spent, &weights, &inflow, &mut totals)?;
         }
         self.finish(inflow, reach, totals)
     }
 
-    /// Adds one level to the totals, given the weights at its gate, and returns its flow into the next.
-    fn climb(&self, spent: usize, gate: &[f64], inflow: &[Series], totals: &mut Totals) -> Result<Vec<Series>, String> {
+    /// Adds one level to the totals, given the weights at its censored, and returns its flow into the next.
+    fn climb(
+        &self,
+        spent: usize,
+        censored: &[f64],
+        inflow: &[Series],
+        totals: &mut Totals,
+    ) -> Result<Vec<Series>, String> {
         let period = self.period;
-        let mut outflow = vec![Series::zeros(gate.len(), 0); period];
-        let mut idle = gate.to_vec();
-        let mut at_phase_zero = Series::point(gate);
+        let mut outflow = vec![Series::zeros(censored.len(), 0); period];
+        let mut idle = censored.to_vec();
+        let mut at_phase_zero = Series::point(censored);
         for phase in 2..=period {
             idle = row_times(&idle, &self.arrivals.silent);
             let mut law = inflow[phase % period].clone();
@@ -159,15 +165,15 @@ impl<'a> Joint<'a> {
             }
         }
         let sent = self.slot(&at_phase_zero, spent, 0, totals)?.lowered();
-        let mut at_phase_one = Series::point(gate);
+        let mut at_phase_one = Series::point(censored);
         if spent == 0 {
             totals.at_rest = at_phase_zero.at(0);
             outflow[1 % period] = sent;
         } else {
-            // What lands on the gate itself is already in its weights.
+            // What lands on the censored itself is already in its weights.
             let mut busy = sent;
             busy.add(1.0, &inflow[1]);
-            at_phase_one = busy.lowered().raised(gate, usize::MAX);
+            at_phase_one = busy.lowered().raised(censored, usize::MAX);
         }
         if period > 1 {
             outflow[2 % period] = self.slot(&at_phase_one, spent, 1, totals)?.lowered();
@@ -220,14 +226,14 @@ impl<'a> Joint<'a> {
 }
 
 impl Level {
-    /// By phase: the way to the gate below. `silences[n]` is n + 1 slots without a cell.
+    /// By phase: the way to the censored below. `silences[n]` is n + 1 slots without a cell.
     fn down(&self, silences: &[Matrix]) -> Vec<Passage> {
-        let (period, states) = (self.to_gate.len(), self.gate.passage.nrows());
+        let (period, states) = (self.to_gate.len(), self.censored.passage.nrows());
         let onward = |phase: usize, j: usize| {
             let mut sum = Series::zeros(states, 0);
             self.to_gate[phase]
                 .iter()
-                .zip(column(&self.gate.passage, j))
+                .zip(column(&self.censored.passage, j))
                 .for_each(|(way, &chance)| sum.add(chance, way));
             if phase != 1 % period {
                 sum.add_at(0, column(&silences[(period - phase) % period], j));

@@ -3,23 +3,23 @@
 mod arrivals;
 mod backlog;
 mod budget;
+mod censored_level;
 mod closed_form;
 mod decay;
-mod gate;
 mod joint;
-mod law;
 mod modulation;
 mod sequence;
 mod series;
+mod stationary;
 mod steady;
 
 use std::cell::LazyCell;
 
 use fluxq_model::leaky_bucket::{LeakyBucket, Metric, Quantity, Statistic};
-use fluxq_model::{Guide, Query, Target};
+use fluxq_model::{Query, Target, TiltHints};
 
-use self::law::{Law, SMALLEST};
 use self::modulation::Modulation;
+use self::stationary::{SMALLEST, StationaryDistribution};
 use crate::{Answer, Kind, Methods};
 
 const MATRIX_ANALYTIC: &str = "matrix_analytic";
@@ -35,7 +35,9 @@ pub(crate) fn solve(query: &Query<LeakyBucket, Metric>, methods: Methods) -> Vec
         true => Err(format!("the load is within {LEAST_SLACK:e} of the token rate, too close to keep eight digits")),
         false => Ok(()),
     };
-    let law = LazyCell::new(|| conditioned.clone().and_then(|()| Law::solve(system, source, &query.metrics)));
+    let law = LazyCell::new(|| {
+        conditioned.clone().and_then(|()| StationaryDistribution::solve(system, source, &query.metrics))
+    });
     let theta = LazyCell::new(|| match unlimited {
         true => conditioned.clone().and_then(|()| decay::root(source, system.token_period)),
         false => Err("needs an infinite buffer".into()),
@@ -129,7 +131,7 @@ fn prefactor<'a>(
     system: &LeakyBucket,
     source: &Modulation,
     theta: f64,
-    law: impl FnOnce() -> &'a Result<Law, String>,
+    law: impl FnOnce() -> &'a Result<StationaryDistribution, String>,
 ) -> Result<f64, String> {
     if theta.is_infinite() {
         return Err("the queue is bounded, so it has no geometric tail".into());
@@ -143,7 +145,7 @@ fn prefactor<'a>(
 /// Two ways to a long queue: the source outruns the tokens, or it outruns one cell a slot. Each target's tilt is
 /// the slots for each departure on that way, then theta, then the logarithms of the right Perron vector of a(exp theta).
 /// Its cost is theta, for each cell. A way that no cycle of the source sustains has an infinite cost and no theta.
-pub(crate) fn guide(query: &Query<LeakyBucket, Metric>) -> Guide {
+pub(crate) fn tilt_hints(query: &Query<LeakyBucket, Metric>) -> TiltHints {
     let (system, source) = (&query.system, Modulation::of(&query.system.source));
     let target = |period: u64| {
         let theta = decay::root(&source, period).ok()?;
@@ -155,5 +157,5 @@ pub(crate) fn guide(query: &Query<LeakyBucket, Metric>) -> Guide {
         Some(Target { cost: theta, tilt })
     };
     let periods = [system.token_period, 1].into_iter().filter(|_| system.is_underloaded());
-    Guide { targets: periods.filter_map(target).collect() }
+    TiltHints { targets: periods.filter_map(target).collect() }
 }

@@ -8,13 +8,13 @@ const MOST_LEVELS: usize = 10_000_000;
 
 /// The probabilities of the levels from `first` up. Past the listed ones they fall by the factor `tail` a level.
 #[derive(Debug, Clone)]
-pub(super) struct Law {
+pub(super) struct StationaryDistribution {
     first: f64,
     listed: Vec<f64>,
     tail: f64,
 }
 
-impl Law {
+impl StationaryDistribution {
     /// The chain on 0 to `top`, whose death rate is constant from the level `steady` up. Both may be infinite.
     ///
     /// p(n + 1) = p(n) birth / death(n + 1), taken outwards from the mode, so that nothing overflows or is subtracted.
@@ -180,21 +180,21 @@ mod tests {
 
     #[test]
     fn a_geometric_tail_is_summed_in_closed_form() {
-        let law = Law::new(0.999_999, |_| 1.0, NONE, 1.0).unwrap();
+        let law = StationaryDistribution::new(0.999_999, |_| 1.0, NONE, 1.0).unwrap();
         assert!((law.mean_of(|jobs| jobs) / 999_999.0 - 1.0).abs() < 1e-9);
         assert!((law.pmf(1e6) / (1e-6 * 0.999_999f64.powf(1e6)) - 1.0).abs() < 1e-9);
     }
 
     #[test]
     fn a_law_far_from_zero_does_not_overflow() {
-        let poisson = Law::new(1e6, |jobs| jobs, NONE, NONE).unwrap();
+        let poisson = StationaryDistribution::new(1e6, |jobs| jobs, NONE, NONE).unwrap();
         assert!((poisson.mean_of(|jobs| (jobs - 1e6).powi(2)) / 1e6 - 1.0).abs() < 1e-10);
-        let overloaded = Law::new(2.0, |_| 1.0, 1e12, 1.0).unwrap();
+        let overloaded = StationaryDistribution::new(2.0, |_| 1.0, 1e12, 1.0).unwrap();
         assert!((overloaded.pmf(1e12) - 0.5).abs() < 1e-15 && overloaded.pmf(0.0) == 0.0);
     }
 
     #[test]
     fn a_law_too_wide_to_sum_is_declined() {
-        assert!(Law::new(1.0, |_| 1.0, 1e9, 1.0).is_err());
+        assert!(StationaryDistribution::new(1.0, |_| 1.0, 1e9, 1.0).is_err());
     }
 }

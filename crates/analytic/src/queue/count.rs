@@ -6,7 +6,7 @@
 
 use fluxq_model::queue::{Discipline, Metric, Quantity, Station};
 
-use super::birth_death::Law;
+use super::birth_death::StationaryDistribution;
 use super::setting::{Found, Setting, assume, common, reaches};
 use super::tagged;
 
@@ -137,9 +137,15 @@ impl<'a> Chain<'a> {
         };
         let law = if self.station.has_balking() {
             let birth = |jobs| self.arrival * self.admits(jobs);
-            Law::with_varying_births(birth, self.station.balking.len() as f64, death, self.room, steady)
+            StationaryDistribution::with_varying_births(
+                birth,
+                self.station.balking.len() as f64,
+                death,
+                self.room,
+                steady,
+            )
         } else {
-            Law::new(self.arrival, death, self.room, steady)
+            StationaryDistribution::new(self.arrival, death, self.room, steady)
         };
         Ok(Count { law: law?, chain: self })
     }
@@ -149,7 +155,7 @@ impl<'a> Chain<'a> {
 #[derive(Debug)]
 pub(super) struct Count<'a> {
     pub(super) chain: Chain<'a>,
-    pub(super) law: Law,
+    pub(super) law: StationaryDistribution,
 }
 
 impl Count<'_> {

@@ -2,7 +2,7 @@
 
 use fluxq_model::queue::{Discipline, Metric, Quantity};
 
-use super::birth_death::Law;
+use super::birth_death::StationaryDistribution;
 use super::setting::{Found, Setting, assume, assume_slack, weighted_mean};
 
 /// By class. They may be infinite.
@@ -50,7 +50,7 @@ pub(super) fn assume_poisson_input(setting: &Setting) -> Found {
 /// Erlang's C formula over the rate at which busy servers finish: the mean time until one is free.
 pub(super) fn time_to_free_server(setting: &Setting) -> Found {
     let (load, servers) = (setting.load(None) / setting.speed()?, setting.station.service_places());
-    Ok(Law::of_servers(load, servers)?.at_least(servers) * load / (setting.rate(None) * servers))
+    Ok(StationaryDistribution::of_servers(load, servers)?.at_least(servers) * load / (setting.rate(None) * servers))
 }
 
 /// A class's part in the mean rest of the service under way: lambda E[S^2] / 2.

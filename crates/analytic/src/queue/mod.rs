@@ -18,7 +18,7 @@ mod wide;
 use std::cell::LazyCell;
 
 use fluxq_model::queue::{Discipline, Metric, Quantity, Queue};
-use fluxq_model::{Guide, Query};
+use fluxq_model::{Query, TiltHints};
 
 use self::count::{Chain, Count};
 use self::means::Means;
@@ -52,8 +52,8 @@ pub(crate) fn solve(query: &Query<Queue, Metric>, methods: Methods) -> Vec<Answe
 }
 
 /// The simulator finds its tilt in the model's own rates.
-pub(crate) fn guide(_: &Query<Queue, Metric>) -> Guide {
-    Guide::default()
+pub(crate) fn tilt_hints(_: &Query<Queue, Metric>) -> TiltHints {
+    TiltHints::default()
 }
 
 fn add_count(setting: &Setting, metrics: &[Metric], answers: &mut [Answer]) {

@@ -2,7 +2,7 @@
 
 use fluxq_model::queue::Quantity;
 
-use super::birth_death::Law;
+use super::birth_death::StationaryDistribution;
 use super::count::{Count, Quitting};
 use super::mixture::Mixture;
 use super::setting::{Found, Setting, assume};
@@ -34,7 +34,7 @@ impl Sojourn {
     }
 
     /// M/M/c: a job waits with Erlang's probability C, for an exponential time of rate c mu - lambda.
-    pub(super) fn without_losses(law: &Law, load: f64, servers: f64, service_rate: f64) -> Self {
+    pub(super) fn without_losses(law: &StationaryDistribution, load: f64, servers: f64, service_rate: f64) -> Self {
         Self::Exponentials { waits: law.at_least(servers), wait_rate: (servers - load) * service_rate, service_rate }
     }
 
@@ -130,7 +130,7 @@ impl Sojourn {
                     Some(chance) => *chance,
                     None => beyond[last] * ((ticks - last as f64) * (-ends).ln_1p()).exp(),
                 };
-                Ok(Law::of_servers(rate * time, f64::INFINITY)?.mean_of(more_than))
+                Ok(StationaryDistribution::of_servers(rate * time, f64::INFINITY)?.mean_of(more_than))
             }
             Self::Service { ref size, speed } => Ok(size.tail(time * speed)),
         }

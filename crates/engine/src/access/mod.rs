@@ -9,19 +9,21 @@ mod users;
 use std::f64::consts::PI;
 
 use fluxq_model::access::{Access, Metric};
-use fluxq_model::{Distribution, Feature, Guide, Query, Supported};
+use fluxq_model::{Distribution, Feature, Query, Supported, TiltHints};
 
 use self::laned::{FewUsers, LanedUsers};
 use self::users::{PushScale, Users};
 use crate::buffer::Dimensions;
-use crate::buffer::gauge::Reading;
 use crate::buffer::laned::{Scalar, widen};
 use crate::buffer::link::{General, Link};
 use crate::buffer::markov::{EVENT_COST, MARKOV_FEATURES, Markov};
 use crate::buffer::overflow::Rare;
+use crate::buffer::statistics::Reading;
 use crate::causes::{of_law, parts, recovery_time};
 use crate::variate::event_weight;
-use crate::{Cause, DrawnLaw, FastPath, Halt, Impact, Meter, PathSink, Paths, Profile, Simulator, Streams, Tuning};
+use crate::{
+    Cause, DrawnDistribution, FastPath, Halt, Impact, Meter, PathSink, Paths, Profile, Simulator, Streams, Tuning,
+};
 
 /// The table has five cells a user, which each replication sums over. Past this the heaps cost less.
 const MOST_TABLED_USERS: u64 = 100_000;
@@ -56,7 +58,7 @@ fn into_scalar(general: General<Users>) -> Scalar {
 
 pub(crate) fn rare_simulator<'a>(
     query: &'a Query<Access, Metric>,
-    guide: &Guide,
+    hints: &TiltHints,
     tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
     let (scale, markov) = (PushScale::new(&query.system), markov(query).ok()?);
@@ -68,7 +70,7 @@ pub(crate) fn rare_simulator<'a>(
         .map(|markov| markov.table.regimes.iter().map(|regime| scale.class(regime.state as f64)).collect());
     // The number of active users is close to a random walk, which takes step^2 events to move by a step.
     let events_a_step = scale.step.powi(2).max(1.0) as u64;
-    Rare { general: general(query).ok()?, markov, pushes, events_a_step }.estimator(guide, tuning)
+    Rare { general: general(query).ok()?, markov, pushes, events_a_step }.estimator(hints, tuning)
 }
 
 pub(crate) fn path(
@@ -144,7 +146,7 @@ fn prepare(query: &Query<Access, Metric>) -> Result<(Vec<Reading>, Profile), Hal
     };
     let readings: Vec<Reading> = query.metrics.iter().map(reading).collect();
     let measures = readings.iter().map(|reading| reading.measure(&dimensions)).collect();
-    let drawn = |key: &str, law: &Distribution| DrawnLaw {
+    let drawn = |key: &str, law: &Distribution| DrawnDistribution {
         key: key.into(),
         law: law.clone(),
         rate: dimensions.event_rate / 2.0,

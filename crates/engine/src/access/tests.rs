@@ -124,15 +124,15 @@ proptest! {
     #[test]
     fn fluid_is_conserved(keys in small_links(), delay in prop::sample::select(vec![0.0, 1e-6, 0.05, 3.0])) {
         let table = markov(&query(METRICS, &keys)).unwrap().unwrap();
-        let mut run = fast::Run::new(&table, &Streams::from_seed(1));
+        let mut run = fast::TableRun::new(&table, &Streams::from_seed(1));
         run.advance(300.0, &crate::Meter::unlimited()).unwrap();
         run.flush();
-        assert_conserved(&run.gauge.totals, run.probes()[0], 300.0);
+        assert_conserved(&run.statistics.totals, run.probes()[0], 300.0);
 
         let heaps = general(&query(METRICS, &format!("{keys}; feedback_delay = {delay}"))).unwrap();
-        let mut run = link::Run::new(&heaps, &Streams::from_seed(1));
+        let mut run = link::LinkRun::new(&heaps, &Streams::from_seed(1));
         run.advance(300.0, &crate::Meter::unlimited()).unwrap();
-        assert_conserved(&run.gauge.totals, run.probes()[0], 300.0);
+        assert_conserved(&run.statistics.totals, run.probes()[0], 300.0);
     }
 }
 

@@ -47,7 +47,7 @@ impl Periods {
     }
 
     /// Draws what is left of each period anew, given how long it has lasted.
-    fn diverge(&mut self, seeds: &mut Generator) {
+    fn resample_future(&mut self, seeds: &mut Generator) {
         self.lengths.reseed(seeds);
         let periods: Vec<(f64, f64)> = self.running.entries().collect();
         self.running.clear();
@@ -189,9 +189,9 @@ impl Feed for Users {
         completes
     }
 
-    fn diverge(&mut self, seeds: &mut Generator) -> u64 {
-        self.thinking.diverge(seeds);
-        self.sending.diverge(seeds);
+    fn resample_future(&mut self, seeds: &mut Generator) -> u64 {
+        self.thinking.resample_future(seeds);
+        self.sending.resample_future(seeds);
         1 + self.count as u64 / 4
     }
 

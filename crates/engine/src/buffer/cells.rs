@@ -167,7 +167,7 @@ impl Walker {
     }
 
     /// Gives a copy a future of its own.
-    pub(crate) fn diverge(&mut self, seeds: &mut Generator) {
+    pub(crate) fn resample_future(&mut self, seeds: &mut Generator) {
         (self.times, self.moves) = (offspring(seeds), offspring(seeds));
         self.place(self.cell, self.content);
     }

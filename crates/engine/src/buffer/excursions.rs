@@ -6,7 +6,7 @@
 //! or reaches the target, and then under the true rates until it falls back. Weighted by its likelihood ratio, it gives
 //! the numerator (the switching scheme of Chang, Heidelberger, Juneja and Shahabuddin).
 
-use fluxq_model::Guide;
+use fluxq_model::TiltHints;
 use fluxq_stats::{Observation, Tally};
 
 use super::Piece;
@@ -33,13 +33,13 @@ pub(crate) struct Excursions {
 }
 
 impl Excursions {
-    /// The guide's first tilt serves up to the upper threshold, and its second beyond. `None` if the one needed is
+    /// The hints's first tilt serves up to the upper threshold, and its second beyond. `None` if the one needed is
     /// missing, or if excursions are themselves rare, come in rapid bursts, or may never come again.
-    pub(crate) fn new(markov: &Markov, overflow: Overflow, guide: &Guide, tuning: Tuning) -> Option<Self> {
+    pub(crate) fn new(markov: &Markov, overflow: Overflow, hints: &TiltHints, tuning: Tuning) -> Option<Self> {
         let (plain, &Markov { first, dimensions, .. }) = (&markov.table, markov);
         let upper = dimensions.thresholds[1];
         let (base, range) = if overflow.level > upper { (upper, 1) } else { (0.0, 0) };
-        let lift = guide
+        let lift = hints
             .targets
             .get(range)
             .map(|target| target.tilt.clone())
@@ -55,7 +55,7 @@ impl Excursions {
             let Blueprint { low, high, congested, .. } = plain.blueprints[cell];
             low < high && (congested || low >= upper) && plain.drift(cell) >= 0.0
         };
-        if guide.targets.last().is_none_or(|beyond| beyond.tilt.is_empty()) && (0..plain.rates.len()).any(holds_up) {
+        if hints.targets.last().is_none_or(|beyond| beyond.tilt.is_empty()) && (0..plain.rates.len()).any(holds_up) {
             return None;
         }
         let above: Vec<bool> =
@@ -103,12 +103,12 @@ impl Simulator for Excursions {
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
         let [walker, climber] =
             ["plain", "tilted"].map(|name| Walker::new(self.regeneration, self.base, &streams.named(name)));
-        Box::new(Run { model: self, walker, climber, seen: Tally::default(), events: 0 })
+        Box::new(CyclesRun { model: self, walker, climber, seen: Tally::default(), events: 0 })
     }
 }
 
 /// A span counts cycles.
-struct Run<'a> {
+struct CyclesRun<'a> {
     model: &'a Excursions,
     walker: Walker,
     climber: Walker,
@@ -123,7 +123,7 @@ impl Excursions {
     }
 }
 
-impl Run<'_> {
+impl CyclesRun<'_> {
     /// The weighted numerator of one excursion that starts in `first`.
     fn climb(&mut self, first: usize, meter: &Meter) -> Result<f64, Halt> {
         let (model, climber) = (self.model, &mut self.climber);
@@ -155,7 +155,7 @@ impl Run<'_> {
     }
 }
 
-impl Replication for Run<'_> {
+impl Replication for CyclesRun<'_> {
     fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         let (model, mut cycles) = (self.model, 0.0);
         while cycles < span {

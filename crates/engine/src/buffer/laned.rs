@@ -3,8 +3,8 @@
 use fluxq_model::buffer::BufferMetric;
 
 use super::Dimensions;
-use super::gauge::{Gauge, Reading, Totals};
 use super::levels::Exposure;
+use super::statistics::{FluidStatistics, Reading, Totals};
 use crate::lanes::{self, Kernel};
 use crate::simulator::stretches;
 use crate::vector_math::{greatest, least, select};
@@ -68,9 +68,9 @@ pub(crate) struct Laned<S> {
 
 /// The simulator in lanes, or as it is if some metric needs more of the path than lanes keep.
 pub(crate) fn widen(source: impl LaneSource, scalar: Scalar) -> Box<dyn Simulator> {
-    let gauge = Gauge::new(&scalar.readings, scalar.dimensions);
-    let levels = gauge.levels.levels().to_vec();
-    if gauge.needs_pieces() || levels.len() > MOST_LEVELS {
+    let statistics = FluidStatistics::new(&scalar.readings, scalar.dimensions);
+    let levels = statistics.levels.levels().to_vec();
+    if statistics.needs_pieces() || levels.len() > MOST_LEVELS {
         scalar.simulator
     } else {
         Box::new(Laned::new(source, scalar, levels))
@@ -126,12 +126,12 @@ impl<S: LaneSource> Kernel for Laned<S> {
             }
         }
         let outcome = |lane: usize| {
-            let mut gauge = Gauge::new(&self.scalar.readings, self.scalar.dimensions);
-            gauge.totals = sums.totals(lane);
+            let mut statistics = FluidStatistics::new(&self.scalar.readings, self.scalar.dimensions);
+            statistics.totals = sums.totals(lane);
             let above =
                 sums.above.iter().map(|[time, admitted]| Exposure { time: time[lane], admitted: admitted[lane] });
-            gauge.levels.add_totals(above);
-            Outcome { observations: gauge.take(), events: state.events[lane] as u64 }
+            statistics.levels.add_totals(above);
+            Outcome { observations: statistics.take(), events: state.events[lane] as u64 }
         };
         Ok((0..L).map(outcome).collect())
     }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use fluxq_model::buffer::drift;
 
-use super::gauge::{Gauge, Reading};
+use super::statistics::{FluidStatistics, Reading};
 use super::{Dimensions, Piece, Regime};
 use crate::simulator::write_header;
 use crate::streams::Generator;
@@ -42,8 +42,8 @@ pub(crate) trait Feed: Clone + Send + Sync {
     /// Carries out the event that is now due. Returns whether a file was completed.
     fn fire(&mut self, setting: Self::Setting) -> bool;
 
-    /// See [`crate::splitting::Particle::diverge`].
-    fn diverge(&mut self, seeds: &mut Generator) -> u64;
+    /// See [`crate::splitting::Particle::resample_future`].
+    fn resample_future(&mut self, seeds: &mut Generator) -> u64;
 
     /// See [`crate::splitting::Particle::place`].
     fn push(&self, setting: Self::Setting) -> usize;
@@ -272,51 +272,51 @@ impl<F: Feed> Simulator for General<F> {
     }
 
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
-        Box::new(Run::new(self, streams))
+        Box::new(LinkRun::new(self, streams))
     }
 
     fn start_congested(&self, streams: &Streams, events: u64) -> Option<Box<dyn Replication + '_>> {
-        let mut run = Run::new(self, streams);
+        let mut run = LinkRun::new(self, streams);
         run.link.content = self.link.dimensions.congested_content(events)?;
         Some(Box::new(run))
     }
 }
 
-pub(crate) struct Run<'a, F: Feed> {
+pub(crate) struct LinkRun<'a, F: Feed> {
     link: Link<F>,
-    pub(crate) gauge: Gauge<'a>,
+    pub(crate) statistics: FluidStatistics<'a>,
     /// Whether the last piece was empty, and whether it was congested.
     last: (bool, bool),
 }
 
-impl<'a, F: Feed> Run<'a, F> {
+impl<'a, F: Feed> LinkRun<'a, F> {
     pub(crate) fn new(model: &'a General<F>, streams: &Streams) -> Self {
         Self {
             link: model.link.started(streams),
-            gauge: Gauge::new(&model.readings, model.link.dimensions),
+            statistics: FluidStatistics::new(&model.readings, model.link.dimensions),
             last: (true, false),
         }
     }
 }
 
-impl<F: Feed> Replication for Run<'_, F> {
+impl<F: Feed> Replication for LinkRun<'_, F> {
     fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
-        let Self { link, gauge, last } = self;
+        let Self { link, statistics, last } = self;
         link.advance(span, u64::MAX, meter, |piece, times| {
             let (empty, congested) = (piece.regime.held_at == Some(0.0), piece.regime.congested);
             let (was_empty, was_congested) = std::mem::replace(last, (empty, congested));
-            gauge.totals.drains += if empty && !was_empty { times } else { 0.0 };
-            gauge.totals.signals += if congested != was_congested { times } else { 0.0 };
-            gauge.totals.area += times * piece.duration * (piece.from + piece.to) / 2.0;
-            gauge.dwell(&piece.regime, times * piece.duration);
-            gauge.trace(piece, times);
+            statistics.totals.drains += if empty && !was_empty { times } else { 0.0 };
+            statistics.totals.signals += if congested != was_congested { times } else { 0.0 };
+            statistics.totals.area += times * piece.duration * (piece.from + piece.to) / 2.0;
+            statistics.dwell(&piece.regime, times * piece.duration);
+            statistics.trace(piece, times);
             Ok(())
         })
     }
 
     fn take(&mut self) -> Outcome {
-        self.gauge.totals.completions = std::mem::take(&mut self.link.completions) as f64;
-        Outcome { observations: self.gauge.take(), events: std::mem::take(&mut self.link.events) }
+        self.statistics.totals.completions = std::mem::take(&mut self.link.completions) as f64;
+        Outcome { observations: self.statistics.take(), events: std::mem::take(&mut self.link.events) }
     }
 
     fn probes(&self) -> Vec<f64> {

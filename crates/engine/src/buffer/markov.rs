@@ -3,8 +3,8 @@
 use fluxq_model::Feature;
 
 use super::cells::{Blueprint, Cells, Ending, Walker};
-use super::gauge::{Gauge, Reading};
 use super::laned::Scalar;
+use super::statistics::{FluidStatistics, Reading};
 use super::{Dimensions, Piece};
 use crate::{Halt, Meter, Outcome, Profile, Replication, Simulator, Streams};
 
@@ -36,21 +36,21 @@ impl Simulator for Markov {
     }
 
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
-        Box::new(Run::new(self, streams))
+        Box::new(TableRun::new(self, streams))
     }
 
     fn start_congested(&self, streams: &Streams, events: u64) -> Option<Box<dyn Replication + '_>> {
-        let (content, mut run) = (self.dimensions.congested_content(events)?, Run::new(self, streams));
+        let (content, mut run) = (self.dimensions.congested_content(events)?, TableRun::new(self, streams));
         let holds = |cell: &Blueprint| cell.state == run.first_state && cell.low < content && content <= cell.high;
         run.walker.place(self.table.blueprints.iter().rposition(holds)?, content);
         Some(Box::new(run))
     }
 }
 
-pub(crate) struct Run<'a> {
+pub(crate) struct TableRun<'a> {
     table: &'a Cells,
     walker: Walker,
-    pub(crate) gauge: Gauge<'a>,
+    pub(crate) statistics: FluidStatistics<'a>,
     /// The time in each cell, and how often each was left at a level. Nearly every metric follows from these.
     times: Vec<f64>,
     levels_reached: Vec<f64>,
@@ -59,13 +59,13 @@ pub(crate) struct Run<'a> {
     first_state: usize,
 }
 
-impl<'a> Run<'a> {
+impl<'a> TableRun<'a> {
     pub(crate) fn new(model: &'a Markov, streams: &Streams) -> Self {
         let none = vec![0.0; model.table.regimes.len()];
         Self {
             table: &model.table,
             walker: Walker::new(model.first, 0.0, streams),
-            gauge: Gauge::new(&model.readings, model.dimensions),
+            statistics: FluidStatistics::new(&model.readings, model.dimensions),
             times: none.clone(),
             levels_reached: none,
             jumps: 0,
@@ -84,7 +84,7 @@ impl<'a> Run<'a> {
             twice_area += (from + walker.content) * duration;
             left -= duration;
             if TRACE {
-                self.gauge.trace(&Piece { duration, from, to: walker.content, regime: table.regimes[cell] }, 1.0);
+                self.statistics.trace(&Piece { duration, from, to: walker.content, regime: table.regimes[cell] }, 1.0);
             }
             match ending {
                 Ending::Jump => jumps += 1,
@@ -99,7 +99,7 @@ impl<'a> Run<'a> {
             }
         }
         self.walker = walker;
-        self.gauge.totals.area += twice_area / 2.0;
+        self.statistics.totals.area += twice_area / 2.0;
         self.jumps += jumps;
         self.events += jumps;
     }
@@ -114,34 +114,34 @@ impl<'a> Run<'a> {
         for (cell, piece) in cycle {
             self.times[cell] += count * piece.duration;
             self.levels_reached[cell] += count;
-            self.gauge.totals.area += count * piece.duration * (piece.from + piece.to) / 2.0;
-            self.gauge.trace(&piece, count);
+            self.statistics.totals.area += count * piece.duration * (piece.from + piece.to) / 2.0;
+            self.statistics.trace(&piece, count);
         }
         ((hazard - count * hazard_each).max(0.0), (left - count * period).max(0.0))
     }
 
-    /// Moves what the cells have collected into the gauge.
+    /// Moves what the cells have collected into the statistics.
     pub(crate) fn flush(&mut self) {
         let regimes = &self.table.regimes;
         for (cell, (time, reached)) in self.times.iter_mut().zip(&mut self.levels_reached).enumerate() {
             if *time > 0.0 || *reached > 0.0 {
                 let (next, reached) = (&regimes[self.table.blueprints[cell].at_level], std::mem::take(reached));
-                self.gauge.dwell(&regimes[cell], std::mem::take(time));
-                self.gauge.totals.drains += if next.held_at == Some(0.0) { reached } else { 0.0 };
-                self.gauge.totals.signals += if next.congested != regimes[cell].congested { reached } else { 0.0 };
+                self.statistics.dwell(&regimes[cell], std::mem::take(time));
+                self.statistics.totals.drains += if next.held_at == Some(0.0) { reached } else { 0.0 };
+                self.statistics.totals.signals += if next.congested != regimes[cell].congested { reached } else { 0.0 };
             }
         }
         // Where the state counts users, jumps = starts + completions, and the state has risen by starts - completions.
         let state = regimes[self.walker.cell].state;
         let rise = state as f64 - std::mem::replace(&mut self.first_state, state) as f64;
-        self.gauge.totals.completions += (std::mem::take(&mut self.jumps) as f64 - rise) / 2.0;
+        self.statistics.totals.completions += (std::mem::take(&mut self.jumps) as f64 - rise) / 2.0;
     }
 }
 
-impl Replication for Run<'_> {
+impl Replication for TableRun<'_> {
     fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         let before = self.events;
-        if self.gauge.traces() {
+        if self.statistics.traces() {
             self.walk::<true>(span)
         } else {
             self.walk::<false>(span)
@@ -151,7 +151,7 @@ impl Replication for Run<'_> {
 
     fn take(&mut self) -> Outcome {
         self.flush();
-        Outcome { observations: self.gauge.take(), events: std::mem::take(&mut self.events) }
+        Outcome { observations: self.statistics.take(), events: std::mem::take(&mut self.events) }
     }
 
     fn probes(&self) -> Vec<f64> {

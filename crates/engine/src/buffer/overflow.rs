@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use fluxq_model::Guide;
+use fluxq_model::TiltHints;
 use fluxq_model::buffer::BufferMetric;
 use fluxq_stats::Tally;
 
 use super::cells::{Cells, Walker};
 use super::excursions::Excursions;
-use super::gauge::{Reading, tail_level};
 use super::levels::time_above;
 use super::link::{Feed, General, Link};
 use super::markov::Markov;
+use super::statistics::{Reading, tail_level};
 use super::{Dimensions, Piece};
 use crate::splitting::{self, Particle, TARGET_HEIGHT};
 use crate::streams::Generator;
@@ -64,8 +64,8 @@ pub(crate) struct Rare<F: Feed> {
 }
 
 impl<F: Feed> Rare<F> {
-    /// Importance sampling if there is a table and the guide has a tilt that serves, and splitting otherwise.
-    pub(crate) fn estimator<'a>(self, guide: &Guide, tuning: Tuning) -> Option<Box<dyn Simulator + 'a>>
+    /// Importance sampling if there is a table and the hints has a tilt that serves, and splitting otherwise.
+    pub(crate) fn estimator<'a>(self, hints: &TiltHints, tuning: Tuning) -> Option<Box<dyn Simulator + 'a>>
     where
         F: 'a,
     {
@@ -73,12 +73,12 @@ impl<F: Feed> Rare<F> {
         let (dimensions, measure) = (general.link.dimensions, general.profile.measures[0]);
         let overflow = Overflow::of(general.readings[0], &dimensions)?;
         // So far out the probability is below the range of doubles, and each climb would be very long.
-        if guide.targets.last().is_some_and(|beyond| beyond.cost * (overflow.level - dimensions.thresholds[1]) > 700.0)
+        if hints.targets.last().is_some_and(|beyond| beyond.cost * (overflow.level - dimensions.thresholds[1]) > 700.0)
             && markov.is_some()
         {
             return None;
         }
-        if let Some(sampler) = markov.as_ref().and_then(|markov| Excursions::new(markov, overflow, guide, tuning)) {
+        if let Some(sampler) = markov.as_ref().and_then(|markov| Excursions::new(markov, overflow, hints, tuning)) {
             return Some(Box::new(sampler));
         }
         let rung = if overflow.level > 0.0 {
@@ -135,8 +135,8 @@ impl Particle for CellReplica {
         Ok((total, 1 + self.pace.events))
     }
 
-    fn diverge(&mut self, seeds: &mut Generator) -> u64 {
-        self.walker.diverge(seeds);
+    fn resample_future(&mut self, seeds: &mut Generator) -> u64 {
+        self.walker.resample_future(seeds);
         1
     }
 
@@ -166,8 +166,8 @@ impl<F: Feed> Particle for Replica<F> {
         Ok((total, 1 + std::mem::take(&mut self.link.events)))
     }
 
-    fn diverge(&mut self, seeds: &mut Generator) -> u64 {
-        self.link.feed.diverge(seeds)
+    fn resample_future(&mut self, seeds: &mut Generator) -> u64 {
+        self.link.feed.resample_future(seeds)
     }
 
     fn place(&self) -> (usize, usize) {

@@ -3,7 +3,7 @@
 use fluxq_stats::{Evidence, Observation, Sample};
 use proptest::test_runner::{Config, RngSeed};
 
-use super::gauge::Totals;
+use super::statistics::Totals;
 use crate::{Field, Simulator, Streams, Window};
 
 pub(crate) fn seeded(cases: u32) -> Config {

@@ -8,16 +8,16 @@ mod tests;
 
 use fluxq_model::chain::{leaving_rate, stationary_law};
 use fluxq_model::fluid::{Fluid, Metric, Mode};
-use fluxq_model::{Feature, Guide, Query, Supported};
+use fluxq_model::{Feature, Query, Supported, TiltHints};
 
 use self::laned::LanedSource;
 use self::source::Source;
 use crate::buffer::Dimensions;
-use crate::buffer::gauge::Reading;
 use crate::buffer::laned::widen;
 use crate::buffer::link::{General, Link};
 use crate::buffer::markov::{EVENT_COST, MARKOV_FEATURES, Markov};
 use crate::buffer::overflow::Rare;
+use crate::buffer::statistics::Reading;
 use crate::causes::Modulated;
 use crate::{Cause, FastPath, Halt, Impact, Meter, PathSink, Paths, Profile, Simulator, Streams, Tuning};
 
@@ -42,14 +42,14 @@ fn fastest<const CONTROLLED: bool>(query: &Query<Fluid, Metric>) -> Box<dyn Simu
 
 pub(crate) fn rare_simulator<'a>(
     query: &'a Query<Fluid, Metric>,
-    guide: &Guide,
+    hints: &TiltHints,
     tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
     if !query.features.within(SPLITTING_SUPPORTS) {
         return None;
     }
     let markov = query.features.within(&[MARKOV_FEATURES]).then(|| markov(query));
-    Rare { general: general(query), markov, pushes: None, events_a_step: 1 }.estimator(guide, tuning)
+    Rare { general: general(query), markov, pushes: None, events_a_step: 1 }.estimator(hints, tuning)
 }
 
 pub(crate) fn path(

@@ -95,7 +95,7 @@ impl Feed for Source {
         false
     }
 
-    fn diverge(&mut self, seeds: &mut Generator) -> u64 {
+    fn resample_future(&mut self, seeds: &mut Generator) -> u64 {
         (self.times, self.moves) = (offspring(seeds), offspring(seeds));
         self.hazard = exponential(&mut self.times);
         1

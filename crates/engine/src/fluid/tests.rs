@@ -86,15 +86,15 @@ proptest! {
     #[test]
     fn fluid_is_conserved(keys in small_queues(), delay in prop::sample::select(vec![1e-9, 0.05, 3.0])) {
         let table = markov(&query(&keys));
-        let mut run = fast::Run::new(&table, &Streams::from_seed(1));
+        let mut run = fast::TableRun::new(&table, &Streams::from_seed(1));
         run.advance(200.0, &crate::Meter::unlimited()).unwrap();
         run.flush();
-        assert_conserved(&run.gauge.totals, run.probes()[0], 200.0);
+        assert_conserved(&run.statistics.totals, run.probes()[0], 200.0);
 
         let delayed = general(&query(&format!("{keys}; feedback_delay = {delay}")));
-        let mut run = link::Run::new(&delayed, &Streams::from_seed(1));
+        let mut run = link::LinkRun::new(&delayed, &Streams::from_seed(1));
         run.advance(200.0, &crate::Meter::unlimited()).unwrap();
-        assert_conserved(&run.gauge.totals, run.probes()[0], 200.0);
+        assert_conserved(&run.statistics.totals, run.probes()[0], 200.0);
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::network::Network;
-use super::traffic::{Law, Traffic};
+use super::traffic::{SlotDistribution, Traffic};
 
 /// The most arrivals that one history may hold, and the most slots of a search for the periodic steady state.
 const MOST_STORED: usize = 1 << 23;
@@ -36,14 +36,14 @@ impl<'a> History<'a> {
     }
 
     /// Starts a new history, independent of the last, with this many slots.
-    pub(super) fn redraw(&mut self, laws: &[Law], slots: usize) {
+    pub(super) fn redraw(&mut self, laws: &[SlotDistribution], slots: usize) {
         self.traffic.restart();
         self.arrivals.clear();
         self.reach_back(laws, slots);
     }
 
     /// Draws older slots, until there are this many.
-    pub(super) fn reach_back(&mut self, laws: &[Law], slots: usize) {
+    pub(super) fn reach_back(&mut self, laws: &[SlotDistribution], slots: usize) {
         let (classes, known) = (self.traffic.classes(), self.arrivals.len());
         self.arrivals.resize(known.max(slots * classes), 0.0);
         self.arrivals[known..].chunks_exact_mut(classes).for_each(|slot| self.traffic.draw(laws, slot));
@@ -63,7 +63,13 @@ impl<'a> History<'a> {
     /// Brings the queues to their steady state just before the newest `slots` slots, by coupling from the past (Propp
     /// and Wilson): go back until the start no longer matters. From a lead of `patience` on, only empty starts count.
     /// False if `longest_lead` is not enough; the queues are then those of the empty start.
-    pub(super) fn settle(&mut self, laws: &[Law], slots: usize, patience: usize, longest_lead: usize) -> bool {
+    pub(super) fn settle(
+        &mut self,
+        laws: &[SlotDistribution],
+        slots: usize,
+        patience: usize,
+        longest_lead: usize,
+    ) -> bool {
         let mut lead = self.usual_lead.min(longest_lead);
         loop {
             self.reach_back(laws, slots + lead);

@@ -14,7 +14,7 @@ mod tests;
 mod traffic;
 
 use fluxq_model::gps_network::{GpsNetwork, Metric};
-use fluxq_model::{Feature, Guide, Query, Supported};
+use fluxq_model::{Feature, Query, Supported, TiltHints};
 
 use self::network::Network;
 use self::traffic::{Sources, Traffic};
@@ -32,13 +32,13 @@ pub(crate) fn simulator(query: &Query<GpsNetwork, Metric>) -> Result<Box<dyn Sim
 
 pub(crate) fn rare_simulator<'a>(
     query: &'a Query<GpsNetwork, Metric>,
-    guide: &Guide,
+    hints: &TiltHints,
     tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
     if !query.features.within(TILT_SUPPORTS) {
         return None;
     }
-    Some(Box::new(rare::Mixture::tuned(query, guide, tuning)?))
+    Some(Box::new(rare::Mixture::tuned(query, hints, tuning)?))
 }
 
 /// One row for each slot and hop, from empty queues and with one draw of the phases.

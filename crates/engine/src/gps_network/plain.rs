@@ -7,7 +7,7 @@ use fluxq_stats::Observation;
 use super::history::History;
 use super::network::Network;
 use super::score::{Score, places};
-use super::traffic::{Law, Sources, Traffic};
+use super::traffic::{SlotDistribution, Sources, Traffic};
 use crate::{Exposure, Halt, Horizon, Meter, Outcome, Profile, Replication, Response, Simulator, Streams};
 
 /// A longer hyper-period would leave too few draws of the phases in a run, and those carry the variance.
@@ -30,7 +30,7 @@ pub(super) struct Plain {
     schedule: Schedule,
     network: Network,
     sources: Vec<Sources>,
-    laws: Vec<Law>,
+    laws: Vec<SlotDistribution>,
     scores: Vec<Score>,
 }
 

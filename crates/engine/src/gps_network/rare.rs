@@ -2,16 +2,16 @@
 //!
 //! A target's tilt lists stretches of time from the present backwards, each as `slots, theta of each class`. It weights
 //! a path by exp(sum of theta x work). A sample draws its past under one target, settles the queues on it, and
-//! scores the newest slot times the likelihood ratio against the whole mixture. That is unbiased for any guide.
+//! scores the newest slot times the likelihood ratio against the whole mixture. That is unbiased for any hints.
 
 use fluxq_model::gps_network::{GpsNetwork, Metric};
-use fluxq_model::{Guide, Query, Target};
+use fluxq_model::{Query, Target, TiltHints};
 use fluxq_stats::{Measure, Observation};
 
 use super::history::History;
 use super::network::Network;
 use super::score::{Score, places};
-use super::traffic::{Law, Sources, Traffic};
+use super::traffic::{SlotDistribution, Sources, Traffic};
 use crate::choice::Choice;
 use crate::streams::{Generator, uniform};
 use crate::{Halt, Horizon, Meter, Outcome, Profile, Replication, Simulator, Streams, Tuning};
@@ -33,7 +33,7 @@ struct Component {
     window: usize,
     /// From the newest back, each a number of slots and every class's theta.
     stretches: Vec<(usize, Vec<f64>)>,
-    laws: Vec<Law>,
+    laws: Vec<SlotDistribution>,
     /// The logarithm of E[exp(theta . work)].
     log_mean: f64,
     share: f64,
@@ -64,10 +64,10 @@ struct Trial {
 
 impl Mixture {
     /// `None` unless tuning runs show that the weights can be trusted.
-    pub(super) fn tuned(query: &Query<GpsNetwork, Metric>, guide: &Guide, tuning: Tuning) -> Option<Self> {
+    pub(super) fn tuned(query: &Query<GpsNetwork, Metric>, hints: &TiltHints, tuning: Tuning) -> Option<Self> {
         let scale = query.system.scale;
-        let least_cost = guide.targets.iter().map(|target| target.cost).reduce(f64::min)?;
-        let mut mixture = Self::new(query, guide)?;
+        let least_cost = hints.targets.iter().map(|target| target.cost).reduce(f64::min)?;
+        let mut mixture = Self::new(query, hints)?;
         let likelihood = |component: &Component| (scale * (least_cost - component.cost)).exp();
         mixture.reshare(&mixture.components.iter().map(likelihood).collect::<Vec<_>>(), 1.0 - DEFENSIVE_SHARE);
         let first = mixture.tune("shares", tuning)?;
@@ -82,7 +82,7 @@ impl Mixture {
         (check.trusted && covered && (1e-290..0.3).contains(&check.probability)).then_some(mixture)
     }
 
-    fn new(query: &Query<GpsNetwork, Metric>, guide: &Guide) -> Option<Self> {
+    fn new(query: &Query<GpsNetwork, Metric>, hints: &TiltHints) -> Option<Self> {
         let (system, [metric]) = (&query.system, &query.metrics[..]) else { return None };
         let whole = system.layout();
         let layout = whole.upstream_of(&places(metric, &whole));
@@ -98,11 +98,11 @@ impl Mixture {
             let law = |(class, sources): (usize, &Sources)| {
                 sources.tilted_law(&stretches.iter().map(|(slots, thetas)| (*slots, thetas[class])).collect::<Vec<_>>())
             };
-            let laws: Vec<Law> = (window > 0).then(|| sources.iter().enumerate().map(law).collect())?;
+            let laws: Vec<SlotDistribution> = (window > 0).then(|| sources.iter().enumerate().map(law).collect())?;
             let log_mean = laws.iter().map(|law| law.log_mean).sum();
             Some(Component { cost, window, stretches, log_mean, laws, share: 1.0 })
         };
-        let mut components = guide.targets.iter().map(component).collect::<Option<Vec<_>>>()?;
+        let mut components = hints.targets.iter().map(component).collect::<Option<Vec<_>>>()?;
         components.sort_by_key(|component| component.window);
         let score = Score::new(metric, system, &layout);
         let profile = Profile {
@@ -157,8 +157,8 @@ impl Mixture {
         (total > 0.0).then_some(Trial { credits, probability, events_per_sample, trusted: trusted(total, norm) })
     }
 
-    fn run(&self, streams: &Streams) -> Run<'_> {
-        Run {
+    fn run(&self, streams: &Streams) -> MixtureRun<'_> {
+        MixtureRun {
             mixture: self,
             history: History::new(Traffic::new(&self.sources, streams), &self.network),
             generator: streams.generator("component"),
@@ -182,7 +182,7 @@ impl Simulator for Mixture {
     }
 }
 
-struct Run<'a> {
+struct MixtureRun<'a> {
     mixture: &'a Mixture,
     history: History<'a>,
     generator: Generator,
@@ -197,7 +197,7 @@ struct Run<'a> {
     samples: u64,
 }
 
-impl Run<'_> {
+impl MixtureRun<'_> {
     /// The score of a new sample, and whether its queues reached their steady state.
     fn sample(&mut self, longest_lead: usize) -> (f64, bool) {
         let mixture = self.mixture;
@@ -244,7 +244,7 @@ impl Run<'_> {
     }
 }
 
-impl Replication for Run<'_> {
+impl Replication for MixtureRun<'_> {
     fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         for _ in 0..span as u64 {
             let before = self.events();

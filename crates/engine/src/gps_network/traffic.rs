@@ -27,7 +27,7 @@ pub(super) struct Sources {
 
 /// The sources' law times exp(theta x the work) in each of some first stretches of slots, normalised.
 #[derive(Debug, Clone)]
-pub(super) struct Law {
+pub(super) struct SlotDistribution {
     /// The logarithm of the normalising constant, for the whole class.
     pub(super) log_mean: f64,
     dynamics: Dynamics,
@@ -107,12 +107,12 @@ impl Sources {
         }
     }
 
-    pub(super) fn own_law(&self) -> Law {
+    pub(super) fn own_law(&self) -> SlotDistribution {
         self.tilted_law(&[(1, 0.0)])
     }
 
     /// Each stretch is a number of slots and their theta. The first starts at slot 0, and the others follow it.
-    pub(super) fn tilted_law(&self, stretches: &[(usize, f64)]) -> Law {
+    pub(super) fn tilted_law(&self, stretches: &[(usize, f64)]) -> SlotDistribution {
         let tilted = stretches.iter().any(|(_, theta)| *theta != 0.0);
         let stretches = if tilted { stretches } else { &[(1, 0.0)] };
         let per_source: Vec<_> = stretches.iter().map(|&(slots, theta)| (slots, theta * self.peak())).collect();
@@ -135,7 +135,7 @@ impl Sources {
                 (law.split.log_total, Dynamics::Periodic(law))
             }
         };
-        Law { log_mean: if tilted { self.count as f64 * log_mean } else { 0.0 }, dynamics }
+        SlotDistribution { log_mean: if tilted { self.count as f64 * log_mean } else { 0.0 }, dynamics }
     }
 }
 
@@ -171,7 +171,7 @@ struct Stream<'a> {
 
 impl Stream<'_> {
     #[inline]
-    fn work(&mut self, law: &Law, slot: usize) -> f64 {
+    fn work(&mut self, law: &SlotDistribution, slot: usize) -> f64 {
         let (sources, generator) = (self.sources, &mut self.generator);
         self.on = match &law.dynamics {
             Dynamics::Independent(splits) => {
@@ -225,7 +225,7 @@ impl<'a> Traffic<'a> {
 
     /// Draws the next slot. `laws` has one for each class, and stays the same until a restart.
     #[inline]
-    pub(super) fn draw(&mut self, laws: &[Law], arrivals: &mut [f64]) {
+    pub(super) fn draw(&mut self, laws: &[SlotDistribution], arrivals: &mut [f64]) {
         for ((stream, law), work) in self.streams.iter_mut().zip(laws).zip(arrivals) {
             *work = stream.work(law, self.slot);
         }

@@ -11,7 +11,7 @@ mod tests;
 mod tilt;
 
 use fluxq_model::leaky_bucket::{LeakyBucket, Metric};
-use fluxq_model::{Feature, Guide, Query, Supported};
+use fluxq_model::{Feature, Query, Supported, TiltHints};
 
 use self::collector::Blind;
 use self::plain::{Clock, Plain, Prepared};
@@ -27,13 +27,13 @@ pub(crate) fn simulator(query: &Query<LeakyBucket, Metric>) -> Result<Box<dyn Si
 
 pub(crate) fn rare_simulator<'a>(
     query: &'a Query<LeakyBucket, Metric>,
-    guide: &Guide,
+    hints: &TiltHints,
     tuning: Tuning,
 ) -> Option<Box<dyn Simulator + 'a>> {
     if !query.features.within(TILT_SUPPORTS) {
         return None;
     }
-    Some(Box::new(Rare::new(query, guide, tuning)?))
+    Some(Box::new(Rare::new(query, hints, tuning)?))
 }
 
 /// One row for each slot: what happened in it, and the state at its end.

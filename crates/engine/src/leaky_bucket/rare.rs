@@ -9,7 +9,7 @@
 //! add up to the metric for any level and tilt, so theory can only change the variance.
 
 use fluxq_model::leaky_bucket::{Batch, LeakyBucket, Metric, Quantity, Statistic};
-use fluxq_model::{Guide, Query, Target};
+use fluxq_model::{Query, Target, TiltHints};
 use fluxq_stats::{Measure, Observation};
 
 use super::bucket::Bucket;
@@ -60,7 +60,7 @@ pub(super) struct Rare<'a> {
 }
 
 impl<'a> Rare<'a> {
-    pub(super) fn new(query: &'a Query<LeakyBucket, Metric>, guide: &Guide, tuning: Tuning) -> Option<Self> {
+    pub(super) fn new(query: &'a Query<LeakyBucket, Metric>, hints: &TiltHints, tuning: Tuning) -> Option<Self> {
         let (system, &[metric]) = (&query.system, &query.metrics[..]) else { return None };
         let (period, buffer) = (system.token_period, system.buffer.count().unwrap_or(NEVER));
         // The least queue that shows the event when tokens are short, and when they are not.
@@ -73,7 +73,7 @@ impl<'a> Rare<'a> {
         };
         (system.is_underloaded() && (1..=buffer).contains(&held)).then_some(())?;
         let model = Prepared::new(system);
-        let target = |slots: u64| guide.targets.iter().find(|target| target.tilt.first() == Some(&(slots as f64)));
+        let target = |slots: u64| hints.targets.iter().find(|target| target.tilt.first() == Some(&(slots as f64)));
         let tilt = |target: &Target| {
             Some((Tilt::new(&model.modulation, *target.tilt.get(1)?, &target.tilt[2..])?, target.cost))
         };
@@ -235,7 +235,7 @@ impl<'a> Copies<'a> {
     fn cycle(&mut self, way: Way, tilt: &Tilt, mut bucket: Bucket, state: usize, meter: &Meter) -> Result<f64, Halt> {
         let rare = self.rare;
         bucket.counts = Default::default();
-        let (mut run, mut log_ratio) = tilt.stir(state, &mut self.generator);
+        let (mut run, mut log_ratio) = tilt.end_lull(state, &mut self.generator);
         let (mut tilted, mut passed, mut total) = (true, false, 0.0);
         // Whether `arrivals` must forget what it has drawn ahead.
         let (mut stale, mut charged) = (true, 0);
@@ -260,7 +260,7 @@ impl<'a> Copies<'a> {
                 // Tokens that find the pool full would inflate the ratio, so a lull keeps its plain length.
                 let (lull, certainty) = tilt.lull(from, &mut self.generator);
                 bucket.advance(0, lull, &mut Blind);
-                let (stir, ratio) = tilt.stir(from, &mut self.generator);
+                let (stir, ratio) = tilt.end_lull(from, &mut self.generator);
                 (run, log_ratio, stale) = (stir, log_ratio + certainty + ratio, true);
                 continue;
             }

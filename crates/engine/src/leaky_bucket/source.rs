@@ -81,7 +81,7 @@ pub(super) struct Source {
 
 /// Slots in a row, in one state and with `cells` arrivals in each.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Run {
+pub(super) struct EqualSlots {
     pub(super) state: usize,
     pub(super) cells: u64,
     pub(super) slots: u64,
@@ -153,7 +153,7 @@ impl Arrivals {
 
     /// The next run, of at most `limit(cells)` slots, which must be positive.
     #[inline(always)]
-    pub(super) fn next(&mut self, source: &Source, limit: impl FnOnce(u64) -> u64) -> Run {
+    pub(super) fn next(&mut self, source: &Source, limit: impl FnOnce(u64) -> u64) -> EqualSlots {
         if self.stay == 0 {
             let next = match source.states.len() {
                 2 => 1 - self.state,
@@ -178,6 +178,6 @@ impl Arrivals {
             }
         };
         self.stay -= slots;
-        Run { state: self.state, cells, slots }
+        EqualSlots { state: self.state, cells, slots }
     }
 }

@@ -6,7 +6,7 @@
 use fluxq_model::leaky_bucket::Batch;
 
 use super::modulation::Modulation;
-use super::source::{Failures, Run, Source};
+use super::source::{EqualSlots, Failures, Source};
 use crate::choice::Choice;
 use crate::streams::{Generator, uniform};
 
@@ -59,16 +59,16 @@ impl Tilt {
     }
 
     /// The logarithm of the plain chance over the tilted one, for a run that follows a slot in state `from`.
-    pub(super) fn log_ratio(&self, from: usize, run: Run) -> f64 {
+    pub(super) fn log_ratio(&self, from: usize, run: EqualSlots) -> f64 {
         let arrival = self.theta * run.cells as f64 + self.log_v[run.state];
         self.log_z[from] - arrival + (run.slots - 1) as f64 * (self.log_z[run.state] - arrival)
     }
 
     /// A tilted slot, given that it ends a lull in state `from`, and the logarithm of its plain chance over this one.
-    pub(super) fn stir(&self, from: usize, generator: &mut Generator) -> (Run, f64) {
+    pub(super) fn end_lull(&self, from: usize, generator: &mut Generator) -> (EqualSlots, f64) {
         let state = self.stirs[from].next.pick(uniform(generator));
         let any = state == from || uniform(generator) < self.p_any[state];
-        let run = Run { state, cells: if any { self.source.size(state, generator) } else { 0 }, slots: 1 };
+        let run = EqualSlots { state, cells: if any { self.source.size(state, generator) } else { 0 }, slots: 1 };
         (run, self.log_ratio(from, run) + self.stirs[from].chance.ln())
     }
 

@@ -7,7 +7,7 @@ use fluxq_stats::Measure;
 
 use super::causes::Traffic;
 use crate::variate::{event_weight, steps_to_exit};
-use crate::{DrawnLaw, Halt, Horizon, Profile};
+use crate::{DrawnDistribution, Halt, Horizon, Profile};
 
 /// Each station with its name and its mean speed.
 type Stations<'a> = [(&'a String, &'a Station, f64)];
@@ -18,14 +18,14 @@ struct Activity {
     event_rate: f64,
     slowest_time: f64,
     random: bool,
-    laws: Vec<DrawnLaw>,
+    laws: Vec<DrawnDistribution>,
 }
 
 impl Activity {
     fn draws(&mut self, key: String, law: &Distribution, rate: f64) {
         if rate > 0.0 {
             self.random |= law.is_random();
-            self.laws.push(DrawnLaw { key, law: law.clone(), rate });
+            self.laws.push(DrawnDistribution { key, law: law.clone(), rate });
         }
     }
 

@@ -87,7 +87,7 @@ impl<P: Particle> Ensemble<P> {
                 to_next_mark += marks - member.weight / share;
                 for _ in 1..marks as usize {
                     let mut particle = member.particle.clone();
-                    self.events += particle.diverge(&mut self.seeds);
+                    self.events += particle.resample_future(&mut self.seeds);
                     self.spare.push(Member { particle, weight: share, ..member });
                 }
                 if marks > 0.0 {

@@ -34,10 +34,10 @@ pub(crate) trait Particle: Clone + Send + Sync {
 
     /// Gives a copy its own future: new random streams, and new draws of whatever its past does not fix. Returns the
     /// cost of copying, in events.
-    fn diverge(&mut self, seeds: &mut Generator) -> u64;
+    fn resample_future(&mut self, seeds: &mut Generator) -> u64;
 
     /// The state in brief: its height on the way to the event, and a class for how hard it is being pushed there. It
-    /// must not look at anything that [`Particle::diverge`] draws anew.
+    /// must not look at anything that [`Particle::resample_future`] draws anew.
     fn place(&self) -> (usize, usize);
 }
 
@@ -70,7 +70,7 @@ impl<P: Particle> Simulator for Splitting<P> {
     }
 
     fn start(&self, streams: &Streams) -> Box<dyn Replication + '_> {
-        Box::new(Run {
+        Box::new(SplittingRun {
             ensemble: Ensemble::new(&self.model, streams),
             importance: &self.importance,
             seen: Tally::default(),
@@ -79,13 +79,13 @@ impl<P: Particle> Simulator for Splitting<P> {
 }
 
 /// A span counts steps.
-struct Run<'a, P> {
+struct SplittingRun<'a, P> {
     ensemble: Ensemble<P>,
     importance: &'a Importance,
     seen: Tally,
 }
 
-impl<P: Particle> Replication for Run<'_, P> {
+impl<P: Particle> Replication for SplittingRun<'_, P> {
     fn advance(&mut self, span: f64, meter: &Meter) -> Result<(), Halt> {
         for _ in 0..span as u64 {
             let before = self.ensemble.events;

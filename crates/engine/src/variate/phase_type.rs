@@ -6,7 +6,7 @@ use fluxq_model::chain::leaving_rate;
 
 use crate::choice::Choice;
 use crate::streams::{Generator, exponential, uniform};
-use crate::{DrawnLaw, Halt};
+use crate::{DrawnDistribution, Halt};
 
 /// A draw cannot be interrupted, and this many steps take a tenth of a second.
 const MOST_STEPS_A_DRAW: f64 = 1e7;
@@ -62,8 +62,8 @@ pub(crate) fn steps_to_exit(key: &str, generator: &[Vec<f64>], exits: &[f64]) ->
 }
 
 /// The [`crate::Profile::event_weight`] of a model with these draws among `event_rate` events.
-pub(crate) fn event_weight(laws: &[DrawnLaw], event_rate: f64) -> Result<f64, Halt> {
-    laws.iter().try_fold(1.0, |weight, DrawnLaw { key, law, rate }| {
+pub(crate) fn event_weight(laws: &[DrawnDistribution], event_rate: f64) -> Result<f64, Halt> {
+    laws.iter().try_fold(1.0, |weight, DrawnDistribution { key, law, rate }| {
         let Distribution::PhaseType { initial, generator } = law else { return Ok(weight) };
         let steps = steps_to_exit(key, generator, &exit_rates(generator))?;
         let mean: f64 = initial.iter().zip(steps).map(|(chance, steps)| chance * steps).sum();

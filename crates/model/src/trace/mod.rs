@@ -15,9 +15,9 @@ pub use reader::{TraceReader, TraceRow};
 pub(crate) use replay::{Replay, Request};
 use stamp::DateOrder;
 
+use crate::csv::Decimal;
 use crate::problem::Problem;
 use crate::samples::Files;
-use crate::sheet::Decimal;
 
 /// Arrivals, and perhaps their sizes, in named columns of a CSV file.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use super::stamp::{self, DateOrder, Parts, Stamp, TICKS_PER_UNIT, fraction_ticks};
+use crate::csv::CsvFile;
 use crate::problem::Problem;
-use crate::sheet::Sheet;
 
 /// One arrival of a trace.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -38,7 +38,7 @@ pub(super) struct Columns {
 
 /// The arrivals of a trace in order, read in flat memory. It ends after its first error.
 pub struct TraceReader {
-    pub(super) sheet: Sheet,
+    pub(super) csv: CsvFile,
     pub(super) columns: Columns,
     numeric: Vec<usize>,
     /// The rows that were counted when the file was checked.
@@ -69,28 +69,17 @@ impl std::fmt::Debug for TraceReader {
 }
 
 impl TraceReader {
-    pub(super) fn new(sheet: Sheet, columns: Columns, expected: Option<u64>) -> Self {
+    pub(super) fn new(csv: CsvFile, columns: Columns, expected: Option<u64>) -> Self {
         let numeric =
             (columns.clock != Clock::Stamps).then_some(columns.time).into_iter().chain(columns.size).collect();
-        Self {
-            sheet,
-            columns,
-            numeric,
-            expected,
-            rows: 0,
-            ended: false,
-            time: 0.0,
-            lost: 0.0,
-            origin: None,
-            parts: None,
-        }
+        Self { csv, columns, numeric, expected, rows: 0, ended: false, time: 0.0, lost: 0.0, origin: None, parts: None }
     }
 
     fn read(&mut self) -> Result<Option<TraceRow>, Problem> {
-        let more = self.sheet.advance()?;
+        let more = self.csv.advance()?;
         if self.expected.is_some_and(|expected| more != (self.rows < expected)) {
             return Err(self
-                .sheet
+                .csv
                 .fault("the file has changed since it was checked", "replay a copy that stays as it is"));
         }
         if !more {
@@ -99,38 +88,38 @@ impl TraceReader {
         self.rows += 1;
         let time = self.read_time()?;
         if time < self.time {
-            let (above, line) = self.sheet.cell_above(self.columns.time);
+            let (above, line) = self.csv.cell_above(self.columns.time);
             let remedy = match self.parts {
                 None => "sort the rows by time, or name the column with `gap` if it holds the times between arrivals",
                 Some(Parts { date: false, .. }) => "sort the rows by time; past midnight, name the dates with `date`",
                 Some(Parts { zone: false, .. }) => "sort the rows by time; if the clocks changed, add offsets from UTC",
                 Some(_) => "sort the rows by time",
             };
-            return Err(self.sheet.cell_fault(
+            return Err(self.csv.cell_fault(
                 self.columns.time,
                 &format!("is earlier than {above:?} on line {line}"),
                 remedy,
             ));
         }
         self.time = time;
-        let size = self.columns.size.map(|column| self.sheet.amount(column, &self.numeric)).transpose()?;
+        let size = self.columns.size.map(|column| self.csv.amount(column, &self.numeric)).transpose()?;
         Ok(Some(TraceRow { time, size }))
     }
 
     fn read_time(&mut self) -> Result<f64, Problem> {
         let column = self.columns.time;
         let ticks = match self.columns.clock {
-            Clock::Numbers => return self.sheet.amount(column, &self.numeric),
+            Clock::Numbers => return self.csv.amount(column, &self.numeric),
             Clock::Gaps => {
                 // Kahan's summation, so that millions of gaps do not drift.
-                let step = self.sheet.amount(column, &self.numeric)?;
+                let step = self.csv.amount(column, &self.numeric)?;
                 let time = if step == 0.0 { self.time } else { (self.time + (step + self.lost)).max(self.time) };
                 self.lost += step - (time - self.time);
                 return Ok(time);
             }
             Clock::NumbersFromFirst => {
-                let ticks = number_ticks(&self.sheet.number(column, &self.numeric)?);
-                ticks.ok_or_else(|| self.sheet.cell_fault(column, "is beyond 1e19", "choose larger units"))?
+                let ticks = number_ticks(&self.csv.number(column, &self.numeric)?);
+                ticks.ok_or_else(|| self.csv.cell_fault(column, "is beyond 1e19", "choose larger units"))?
             }
             Clock::Stamps => self.read_stamp()?,
         };
@@ -142,13 +131,13 @@ impl TraceReader {
 
     fn read_stamp(&mut self) -> Result<i128, Problem> {
         let Columns { time, order, short_years, .. } = self.columns;
-        let read = stamp::parse(&stamp_text(&self.sheet, &self.columns), order, short_years);
+        let read = stamp::parse(&stamp_text(&self.csv, &self.columns), order, short_years);
         let Stamp { ticks, parts } = read.map_or_else(|| self.settle_order(), Ok)?;
         let first = *self.parts.get_or_insert(parts);
         if first != parts {
             let part = if first.date == parts.date { "time zone" } else { "date" };
             let complaint = format!("differs from the first row in having or lacking a {part}");
-            return Err(self.sheet.cell_fault(time, &complaint, format!("give every row a {part}, or none")));
+            return Err(self.csv.cell_fault(time, &complaint, format!("give every row a {part}, or none")));
         }
         Ok(ticks)
     }
@@ -156,13 +145,13 @@ impl TraceReader {
     /// Reads a stamp that may need the order of day and month, which any date past the 12th shows.
     fn settle_order(&mut self) -> Result<Stamp, Problem> {
         let columns = self.columns;
-        let readings = |sheet: &Sheet, short_years: bool| {
-            let text = stamp_text(sheet, &columns);
+        let readings = |csv: &CsvFile, short_years: bool| {
+            let text = stamp_text(csv, &columns);
             [DateOrder::DayFirst, DateOrder::MonthFirst].map(|order| stamp::parse(&text, Some(order), short_years))
         };
         let ask = "set `date_order = \"day_first\"` or `date_order = \"month_first\"`";
-        let (complaint, remedy) = match readings(&self.sheet, false) {
-            _ if readings(&self.sheet, true) == [None, None] => {
+        let (complaint, remedy) = match readings(&self.csv, false) {
+            _ if readings(&self.csv, true) == [None, None] => {
                 ("is not a valid date and time", "write every row like 2024-01-31T09:30:00.25, or as a plain number")
             }
             [None, None] if !columns.short_years => ("is ambiguous: its year has only two digits", ask),
@@ -171,7 +160,7 @@ impl TraceReader {
                 "use one order throughout, and see that `date_order` agrees",
             ),
             _ => {
-                let mut ahead = self.sheet.layout.open()?;
+                let mut ahead = self.csv.layout.open()?;
                 while self.columns.order.is_none() && ahead.advance()? {
                     self.columns.order = match readings(&ahead, false) {
                         [Some(_), None] => Some(DateOrder::DayFirst),
@@ -180,7 +169,7 @@ impl TraceReader {
                     };
                 }
                 if self.columns.order.is_some() {
-                    let read = stamp::parse(&stamp_text(&self.sheet, &columns), self.columns.order, false);
+                    let read = stamp::parse(&stamp_text(&self.csv, &columns), self.columns.order, false);
                     return read.map_or_else(|| self.settle_order(), Ok);
                 }
                 ("is ambiguous: the day or the month may come first", ask)
@@ -188,19 +177,19 @@ impl TraceReader {
         };
         Err(match columns.date {
             Some(date) => {
-                let (date, time) = (self.sheet.cell(date), self.sheet.cell(columns.time));
-                self.sheet.fault(format!("{date:?} with {time:?} {complaint}"), remedy)
+                let (date, time) = (self.csv.cell(date), self.csv.cell(columns.time));
+                self.csv.fault(format!("{date:?} with {time:?} {complaint}"), remedy)
             }
-            None => self.sheet.cell_fault(columns.time, complaint, remedy),
+            None => self.csv.cell_fault(columns.time, complaint, remedy),
         })
     }
 }
 
-fn stamp_text<'a>(sheet: &'a Sheet, columns: &Columns) -> Cow<'a, str> {
+fn stamp_text<'a>(csv: &'a CsvFile, columns: &Columns) -> Cow<'a, str> {
     match columns.date {
         // The T keeps a date with no time from passing as midnight, and a time with no date from passing at all.
-        Some(date) => format!("{}T{}", sheet.cell(date), sheet.cell(columns.time)).into(),
-        None => sheet.cell(columns.time).into(),
+        Some(date) => format!("{}T{}", csv.cell(date), csv.cell(columns.time)).into(),
+        None => csv.cell(columns.time).into(),
     }
 }
 

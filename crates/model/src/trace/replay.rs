@@ -3,8 +3,8 @@
 use super::reader::{Clock, Columns, TraceReader};
 use super::{Origin, Trace, stamp};
 use crate::check::{require, shown};
+use crate::csv::{CsvFile, Layout, Source, Wanted};
 use crate::problem::Problem;
-use crate::sheet::{Layout, Sheet, Source, Wanted};
 
 const TIME_NAMES: [&str; 4] = ["time", "timestamp", "arrival", "arrival_time"];
 const GAP_NAMES: [&str; 3] = ["gap", "interarrival", "interarrival_time"];
@@ -38,9 +38,9 @@ impl PartialEq for Replay {
 impl Replay {
     pub(super) fn survey(Request { source, trace }: &Request) -> Result<Self, Problem> {
         let mut completed = trace.clone();
-        let mut sheet = Sheet::open(source, &wanted(trace)?)?;
-        let columns = choose_columns(&mut completed, &mut sheet)?;
-        let mut reader = TraceReader::new(sheet.layout.open()?, columns, None);
+        let mut csv = CsvFile::open(source, &wanted(trace)?)?;
+        let columns = choose_columns(&mut completed, &mut csv)?;
+        let mut reader = TraceReader::new(csv.layout.open()?, columns, None);
         let (mut rows, mut first, mut duration, mut largest_size, mut total_size) = (0, None, 0.0, 0.0_f64, 0.0);
         for row in &mut reader {
             let row = row?;
@@ -57,9 +57,9 @@ impl Replay {
                 format!("starts the trace after a wait longer than the {} it lasts", shown(duration - first));
             let remedy = "set `origin = \"first_row\"` to count from this row, or `origin = \"zero\"` to keep the wait. \
                 If this is a spreadsheet's number for a date, save it as a date";
-            return Err(sheet.cell_fault(columns.time, &complaint, remedy));
+            return Err(csv.cell_fault(columns.time, &complaint, remedy));
         }
-        let (layout, columns) = (reader.sheet.layout, reader.columns);
+        let (layout, columns) = (reader.csv.layout, reader.columns);
         Ok(Self { completed, layout, columns, rows, duration, largest_size, total_size })
     }
 
@@ -80,28 +80,28 @@ fn wanted(trace: &Trace) -> Result<Vec<Wanted<'_>>, Problem> {
     Ok(wanted)
 }
 
-/// Fills in the default columns, and leaves the sheet at its first row, which shows how times are written.
-fn choose_columns(trace: &mut Trace, sheet: &mut Sheet) -> Result<Columns, Problem> {
-    sheet.advance()?;
-    let sheet = &*sheet;
-    let default = |name: &str| sheet.columns(&[name]).first().map(|&column| sheet.name(column).to_owned());
+/// Fills in the default columns, and leaves the csv at its first row, which shows how times are written.
+fn choose_columns(trace: &mut Trace, csv: &mut CsvFile) -> Result<Columns, Problem> {
+    csv.advance()?;
+    let csv = &*csv;
+    let default = |name: &str| csv.columns(&[name]).first().map(|&column| csv.name(column).to_owned());
     if trace.time.is_none() && trace.gap.is_none() {
-        match (&sheet.columns(&TIME_NAMES)[..], &sheet.columns(&GAP_NAMES)[..]) {
-            (&[time], []) => trace.time = Some(sheet.name(time).to_owned()),
-            ([], &[gap]) => trace.gap = Some(sheet.name(gap).to_owned()),
+        match (&csv.columns(&TIME_NAMES)[..], &csv.columns(&GAP_NAMES)[..]) {
+            (&[time], []) => trace.time = Some(csv.name(time).to_owned()),
+            ([], &[gap]) => trace.gap = Some(csv.name(gap).to_owned()),
             (times, gaps) => {
-                let names: Vec<_> = times.iter().chain(gaps).map(|&column| sheet.name(column)).collect();
+                let names: Vec<_> = times.iter().chain(gaps).map(|&column| csv.name(column)).collect();
                 let cause = format!("several columns may hold the arrivals: {}", names.join(", "));
-                return Err(sheet.layout.source.blame(Problem::new(cause, "name one with `time` or `gap`")));
+                return Err(csv.layout.source.blame(Problem::new(cause, "name one with `time` or `gap`")));
             }
         }
     }
     if trace.size.is_none() && !trace.sized_elsewhere {
         trace.size = default("size");
     }
-    let find = |key: &str, name: &Option<String>| name.as_deref().map(|name| sheet.column(key, name)).transpose();
+    let find = |key: &str, name: &Option<String>| name.as_deref().map(|name| csv.column(key, name)).transpose();
     let time = find("time", &trace.time)?.or(find("gap", &trace.gap)?).unwrap_or_default();
-    let first = sheet.cell(time);
+    let first = csv.cell(time);
     let clock = match trace.origin {
         _ if trace.gap.is_some() => Clock::Gaps,
         _ if looks_like_stamp(first) => Clock::Stamps,
@@ -112,7 +112,7 @@ fn choose_columns(trace: &mut Trace, sheet: &mut Sheet) -> Result<Columns, Probl
         trace.date = default("date").filter(|_| clock == Clock::Stamps);
     }
     for (key, given) in [("date", trace.date.is_some()), ("date_order", trace.date_order.is_some())] {
-        let cause = || format!("`{key}` goes with stamps, but `{}` is read as numbers", sheet.name(time));
+        let cause = || format!("`{key}` goes with stamps, but `{}` is read as numbers", csv.name(time));
         require(!given || clock == Clock::Stamps, key, cause, "remove it")?;
     }
     let fits = matches!((trace.origin, clock), (None, _) | (_, Clock::Numbers | Clock::NumbersFromFirst))

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use crate::sheet::{Cell, Table};
+use crate::blocks::{Cell, Table};
 
 pub(super) const GAP: usize = 2;
 /// The room that keys may keep when the page is full.

@@ -1,9 +1,9 @@
 //! One page that needs no other file, no script and no network.
 
+use crate::blocks::{Block, Role, Table};
 use crate::grid::printable;
 use crate::layout;
 use crate::plot;
-use crate::sheet::{Block, Role, Table};
 use crate::view::View;
 
 const STYLE: &str = include_str!("page.css");

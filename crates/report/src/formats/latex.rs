@@ -1,9 +1,9 @@
 //! A LaTeX document whose tables need only booktabs, so that each can be copied into a paper.
 
 use super::fit::{Line, Panel, panels};
+use crate::blocks::{Block, Cell, Role};
 use crate::grid::printable;
 use crate::layout;
-use crate::sheet::{Block, Cell, Role};
 use crate::view::View;
 
 const PREAMBLE: &str = r"\documentclass{article}

@@ -2,9 +2,9 @@
 
 use unicode_width::UnicodeWidthStr;
 
+use crate::blocks::{Block, Cell, Role, Table};
 use crate::grid::printable;
 use crate::layout;
-use crate::sheet::{Block, Cell, Role, Table};
 use crate::view::View;
 
 pub(crate) fn render(view: &View) -> String {

@@ -3,9 +3,9 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::fit::{GAP, Line, Panel, panels, wrap};
+use crate::blocks::{Block, Cell, Role};
 use crate::grid::printable;
 use crate::layout;
-use crate::sheet::{Block, Cell, Role};
 use crate::view::View;
 
 const PAGE: usize = 80;

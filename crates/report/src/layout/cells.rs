@@ -2,9 +2,9 @@
 
 use fluxq_study::{PointResult, Stop, Theory, Verdict};
 
+use crate::blocks::{Cell, Column, Role};
 use crate::names::value_number;
 use crate::numbers::{padded, relative_error, significant, with_interval, with_log_interval};
-use crate::sheet::{Cell, Column, Role};
 use crate::view::{Entry, View, instability};
 
 impl View<'_> {

@@ -5,9 +5,9 @@ use indexmap::IndexMap;
 use serde_json::Value as Json;
 
 use super::metrics::pivoted;
+use crate::blocks::{Block, Cell, Column, Role, Table};
 use crate::names::{counted, value_text};
 use crate::numbers::significant;
-use crate::sheet::{Block, Cell, Column, Role, Table};
 use crate::view::View;
 
 type Chosen<'a> = (&'a PointResult, &'a DesignResult);

@@ -5,9 +5,9 @@ use indexmap::IndexSet;
 
 use super::cells::{error_cell, estimator_cell, interval_cells, kind_text, verdict_cell};
 use super::notes;
+use crate::blocks::{Block, Cell, Column, Table};
 use crate::names::find_path;
 use crate::numbers::{significant, with_interval};
-use crate::sheet::{Block, Cell, Column, Table};
 use crate::view::{Entry, Family, View};
 
 /// A row for each metric, and then one for each further method of theory.

@@ -9,9 +9,9 @@ mod recorded;
 use fluxq_study::{PointResult, Stop};
 use indexmap::IndexMap;
 
+use crate::blocks::Block;
 use crate::names::counted;
 use crate::numbers::significant;
-use crate::sheet::Block;
 use crate::view::{Entry, PARTIAL, View, instability, label};
 
 /// Everything but the title and the warnings, which each format places itself.

@@ -4,9 +4,9 @@ use fluxq_study::{Kind, Theory};
 use indexmap::{IndexMap, IndexSet};
 
 use super::cells::{estimator, kind_text};
+use crate::blocks::Block;
 use crate::names::{some_of, value_number, value_text};
 use crate::numbers::significant;
-use crate::sheet::Block;
 use crate::view::{Entry, View, label};
 
 /// Under a table of several metrics. Each remark names the metrics that it concerns, unless that is all of them.

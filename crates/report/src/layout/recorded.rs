@@ -4,9 +4,9 @@ use fluxq_model::Expected;
 use fluxq_study::Kind;
 use indexmap::{IndexMap, IndexSet};
 
+use crate::blocks::{Block, Cell, Column, Table};
 use crate::names::some_of;
 use crate::numbers::{relative_error, significant};
-use crate::sheet::{Block, Cell, Column, Table};
 use crate::view::{Entry, View};
 
 pub(super) fn blocks(view: &View) -> Vec<Block> {

@@ -2,7 +2,7 @@
 
 use fluxq_linalg::{Matrix, Skyline, add_wide_product, gth_solve, row_sums, wide_product};
 
-use super::ladder::Ladder;
+use super::doubling::Doubling;
 use crate::buffer::system::Region;
 
 /// The thin slab is this many halvings below every length that matters. The trapezoidal rule errs by the square.
@@ -50,17 +50,17 @@ impl<'a> Band<'a> {
     }
 
     /// Doubles up to the ceiling or, without one, until nothing gets through. `None` after `most` doublings.
-    pub(super) fn ladder(&self, most: usize) -> Option<Ladder> {
+    pub(super) fn doubling(&self, most: usize) -> Option<Doubling> {
         let doublings = self.doublings();
         let thin = match doublings {
             Some(doublings) => (self.region.ceiling - self.region.floor) * 0.5f64.powi(doublings),
             None => self.length * 0.5f64.powi(THINNING),
         };
-        let mut ladder = Ladder::start(&self.rates, self.rising, thin)?;
-        while doublings.map_or_else(|| !ladder.is_opaque(), |doublings| ladder.height() < doublings as usize) {
-            ladder.double().filter(|()| ladder.height() <= most)?;
+        let mut doubling = Doubling::start(&self.rates, self.rising, thin)?;
+        while doublings.map_or_else(|| !doubling.is_opaque(), |doublings| doubling.height() < doublings as usize) {
+            doubling.double().filter(|()| doubling.height() <= most)?;
         }
-        Some(ladder)
+        Some(doubling)
     }
 
     /// The time in each of the source's phases, from the distance covered in each moving one.

@@ -3,7 +3,7 @@
 //! Nothing is subtracted, so a probability of 1e-265 is as accurate as one of 0.1.
 
 mod band;
-mod ladder;
+mod doubling;
 
 use fluxq_linalg::{Matrix, stationary};
 use fluxq_model::fluid::Mode;
@@ -12,7 +12,7 @@ use super::estimate::Estimate;
 use super::measure::{Measure, Part, Solution};
 use super::system::{Region, System};
 use band::{Band, THINNING};
-use ladder::Ladder;
+use doubling::Doubling;
 
 /// The most work taken on, in multiplications: about half a minute.
 const WORK: f64 = 3e11;
@@ -31,8 +31,8 @@ struct Share<'a> {
     whole: Vec<f64>,
     height: Vec<f64>,
     outflow: Vec<f64>,
-    /// A band's ladder, and the flux into it.
-    inside: Option<(Band<'a>, Ladder, Vec<f64>)>,
+    /// A band's doubling, and the flux into it.
+    inside: Option<(Band<'a>, Doubling, Vec<f64>)>,
 }
 
 pub(super) struct Slabs<'a> {
@@ -55,15 +55,16 @@ pub(super) fn solve<'a>(system: &'a System, measures: &[Measure]) -> Result<Slab
     for (index, stop) in system.occupied().filter(|(_, region)| region.is_stop()) {
         shares[index].whole = (0..stop.law.input.len()).map(|i| weight((index, i)) * stay(stop, i)).collect();
     }
-    let growth = bands.iter().map(|(_, _, ladder)| ladder.crossings).fold(1.0, f64::max);
-    for (index, band, ladder) in bands {
+    let growth = bands.iter().map(|(_, _, doubling)| doubling.crossings).fold(1.0, f64::max);
+    for (index, band, doubling) in bands {
         let flux: Vec<f64> = band.moving.iter().map(|&phase| weight((index, phase))).collect();
-        let [whole, height] = ladder.whole(&flux).map(|distances| band.times(&distances));
+        let [whole, height] = doubling.whole(&flux).map(|distances| band.times(&distances));
         let mut outflow = vec![0.0; whole.len()];
         for (exit, &phase) in band.moving.iter().enumerate().filter(|(_, i)| band.region.law.drift[**i] > 0.0) {
-            outflow[phase] = flux.iter().enumerate().map(|(entry, flux)| flux * ladder.slab.chance(entry, exit)).sum();
+            outflow[phase] =
+                flux.iter().enumerate().map(|(entry, flux)| flux * doubling.slab.chance(entry, exit)).sum();
         }
-        shares[index] = Share { whole, height, outflow, inside: Some((band, ladder, flux)) };
+        shares[index] = Share { whole, height, outflow, inside: Some((band, doubling, flux)) };
     }
     let total: f64 = shares.iter().flat_map(|share| &share.whole).sum();
     let stays = system.occupied().flat_map(|(_, region)| region.phases.iter().map(|&phase| stay(region, phase)));
@@ -80,7 +81,7 @@ fn stay(region: &Region, phase: usize) -> f64 {
     Some(region.law.leaving(phase)).filter(|&rate| rate > 0.0).map_or(1.0, f64::recip)
 }
 
-type Built<'a> = (usize, Band<'a>, Ladder);
+type Built<'a> = (usize, Band<'a>, Doubling);
 
 fn build_ladders<'a>(system: &'a System, measures: &[Measure]) -> Result<Vec<Built<'a>>, String> {
     // One phase's probability of lying just above a floor may grow like a high power of the distance.
@@ -96,8 +97,8 @@ fn build_ladders<'a>(system: &'a System, measures: &[Measure]) -> Result<Vec<Bui
         return Err(format!("{} states over so many levels take too long", system.regions[0].law.input.len()));
     }
     let build = |(index, band): (usize, Band<'a>)| {
-        let ladder = band.ladder(MOST_DOUBLINGS.min((2.0 * WORK / doubling(&band)) as usize))?;
-        Some((index, band, ladder))
+        let doubling = band.doubling(MOST_DOUBLINGS.min((2.0 * WORK / doubling(&band)) as usize))?;
+        Some((index, band, doubling))
     };
     bands.into_iter().map(build).collect::<Option<_>>().ok_or_else(|| OUT_OF_RANGE.into())
 }
@@ -114,14 +115,14 @@ fn join(system: &System, bands: &[Built]) -> Matrix {
             }
         }
     }
-    for (index, band, ladder) in bands {
+    for (index, band, doubling) in bands {
         let phases = || band.moving.iter().copied().enumerate();
         let entering = phases().filter(|(_, phase)| band.region.ends(*phase).0.is_finite());
         let entries: Vec<(usize, usize)> =
             entering.map(|(entry, phase)| (entry, system.node((*index, phase)))).collect();
         for (exit, phase) in phases().filter(|(_, phase)| band.region.ends(*phase).1.is_finite()) {
             let to = system.node_after(band.region, phase);
-            entries.iter().for_each(|&(entry, from)| chances[(from, to)] += ladder.slab.chance(entry, exit));
+            entries.iter().for_each(|&(entry, from)| chances[(from, to)] += doubling.slab.chance(entry, exit));
         }
     }
     chances
@@ -143,7 +144,7 @@ impl Slabs<'_> {
     /// How many levels can be looked at within the limit on work. Products with a vector are slower than their count.
     pub(super) fn affordable_levels(&self) -> usize {
         let bands = self.shares.iter().filter_map(|share| share.inside.as_ref());
-        let descent = bands.map(|(band, ladder, _)| ladder.height() * (band.moving.len() + 20).pow(2)).max();
+        let descent = bands.map(|(band, doubling, _)| doubling.height() * (band.moving.len() + 20).pow(2)).max();
         (WORK / 8.0 / descent.unwrap_or(1) as f64) as usize
     }
 }
@@ -157,14 +158,14 @@ impl Solution for Slabs<'_> {
         // The value, the size of its unit, and whether the thin slab is thin enough for it.
         let (value, unit, resolved) = match (part, &share.inside) {
             (Part::Whole, _) | (_, None) => (weigh(&share.whole), largest, true),
-            (Part::Height, Some((_, ladder, _))) => (weigh(&share.height), largest * ladder.width, true),
+            (Part::Height, Some((_, doubling, _))) => (weigh(&share.height), largest * doubling.width, true),
             (Part::Outflow, _) => (weigh(&share.outflow), largest / self.total, true),
-            (Part::Below(level) | Part::Above(level), Some((band, ladder, flux))) => {
+            (Part::Below(level) | Part::Above(level), Some((band, doubling, flux))) => {
                 let (under, over) = (level - band.region.floor, band.region.ceiling - level);
                 let above = matches!(part, Part::Above(_));
-                let distances = ladder.beside(flux, under.min(over), over < under, above);
+                let distances = doubling.beside(flux, under.min(over), over < under, above);
                 let every_phase = band.region.phases.iter().all(|&phase| weights[phase] > 0.0);
-                let resolved = above || every_phase || under >= ladder.thin * 2f64.powi(THINNING - 1);
+                let resolved = above || every_phase || under >= doubling.thin * 2f64.powi(THINNING - 1);
                 (weigh(&band.times(&distances)), largest, resolved)
             }
         };

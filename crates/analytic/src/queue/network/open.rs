@@ -2,7 +2,7 @@
 
 use fluxq_model::queue::{Discipline, Metric, Quantity, Scope};
 
-use super::super::birth_death::Law;
+use super::super::birth_death::StationaryDistribution;
 use super::super::setting::{Found, assume};
 use super::super::sojourn::Sojourn;
 use super::{Crowd, Demand, Network, Node, Solution};
@@ -17,8 +17,8 @@ pub(super) struct Open<'a> {
     crowds: Vec<Crowd>,
 }
 
-fn law(node: &Node) -> Found<Law> {
-    Law::of_servers(node.open_load, node.servers())
+fn law(node: &Node) -> Found<StationaryDistribution> {
+    StationaryDistribution::of_servers(node.open_load, node.servers())
 }
 
 /// The jobs at a station that only open classes visit.
@@ -29,7 +29,7 @@ pub(super) fn crowd(node: &Node) -> Found<Crowd> {
     let places = node.places();
     // Past both the servers and the places, the excess is linear in the number of jobs.
     let steady = if places.is_finite() { places } else { node.servers() };
-    let law = Law::new(node.open_load, |jobs| jobs.min(node.servers()), f64::INFINITY, steady)?;
+    let law = StationaryDistribution::new(node.open_load, |jobs| jobs.min(node.servers()), f64::INFINITY, steady)?;
     Ok(Crowd { present: law.mean_of(|jobs| jobs), waiting: law.mean_of(|jobs| (jobs - places).max(0.0)) })
 }
 

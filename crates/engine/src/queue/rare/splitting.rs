@@ -20,7 +20,7 @@ use crate::queue::state::State;
 use crate::queue::sum::Time;
 use crate::splitting::{self, PUSHES, Particle, TARGET_HEIGHT};
 use crate::streams::Generator;
-use crate::{DrawnLaw, Halt, Meter, Simulator, Streams, Tuning};
+use crate::{DrawnDistribution, Halt, Meter, Simulator, Streams, Tuning};
 
 /// What a copy can draw anew, and its place sums up.
 const SUPPORTED: Supported = {
@@ -84,7 +84,7 @@ pub(super) fn simulator<'a>(query: &Query<Queue, Metric>, tuning: Tuning) -> Opt
         return None;
     }
     let span = MOST_EVENTS_A_TIME_SCALE / profile.event_rate;
-    let too_wild = |DrawnLaw { law, rate, .. }: &DrawnLaw| {
+    let too_wild = |DrawnDistribution { law, rate, .. }: &DrawnDistribution| {
         law.second_moment().is_infinite() || law.unseen_share_of_mean(rate * span) > MOST_UNSEEN
     };
     if profile.slowest_time > span || profile.laws.iter().any(too_wild) {
@@ -243,7 +243,7 @@ impl Particle for Replica {
         Ok((if self.aim.level.is_some() { times } else { fates }, 1 + self.state.take_events()))
     }
 
-    fn diverge(&mut self, seeds: &mut Generator) -> u64 {
+    fn resample_future(&mut self, seeds: &mut Generator) -> u64 {
         self.state.resample_future(seeds);
         (2 * (self.aim.model.stations.len() + self.aim.model.classes.len()) + self.state.jobs.len() / 3) as u64
     }

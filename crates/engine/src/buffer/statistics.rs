@@ -11,7 +11,7 @@ use crate::{Exposure, Response};
 /// The fractional part of the golden ratio. Its multiples fill the unit interval more evenly than random numbers.
 const GOLDEN: f64 = 0.618_033_988_749_894_9;
 
-/// A metric of either fluid model, in the gauge's terms.
+/// A metric of either fluid model, in the statistics' terms.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Reading {
     Buffer(BufferMetric),
@@ -87,7 +87,7 @@ pub(crate) struct Totals {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Gauge<'a> {
+pub(crate) struct FluidStatistics<'a> {
     readings: &'a [Reading],
     dimensions: Dimensions,
     pub(crate) totals: Totals,
@@ -100,7 +100,7 @@ pub(crate) struct Gauge<'a> {
     spot: f64,
 }
 
-impl<'a> Gauge<'a> {
+impl<'a> FluidStatistics<'a> {
     pub(crate) fn new(readings: &'a [Reading], dimensions: Dimensions) -> Self {
         let level = |reading: &Reading| tail_level(*reading, &dimensions);
         let mark =
@@ -145,7 +145,7 @@ impl<'a> Gauge<'a> {
         !self.cdfs.is_empty() || self.histogram.is_some()
     }
 
-    /// Whether any metric needs [`Gauge::trace`].
+    /// Whether any metric needs [`FluidStatistics::trace`].
     pub(crate) fn traces(&self) -> bool {
         !self.levels.is_empty() || self.needs_pieces()
     }

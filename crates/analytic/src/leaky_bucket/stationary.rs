@@ -20,7 +20,7 @@ const MOST_STEPS: u64 = 30_000_000;
 const TIE: f64 = 1e-12;
 
 /// The steady state: an even mixture over the ways in which the source's cycle can meet the token's.
-pub(super) struct Law {
+pub(super) struct StationaryDistribution {
     parts: Vec<SteadyState>,
     silent: Matrix,
     p_any: Vec<f64>,
@@ -31,7 +31,7 @@ pub(super) struct Law {
     pub(super) span: usize,
 }
 
-impl Law {
+impl StationaryDistribution {
     /// For a positive load and buffer.
     pub(super) fn solve(system: &LeakyBucket, source: &Modulation, metrics: &[Metric]) -> Result<Self, String> {
         let budget = Budget::default();

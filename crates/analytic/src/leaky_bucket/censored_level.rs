@@ -9,7 +9,7 @@ const LEAK: f64 = 1e-200;
 /// Weights are scaled back when a level's passes this.
 const HEAVY: f64 = 1e6;
 
-pub(super) struct Gate {
+pub(super) struct CensoredLevel {
     /// (I - returns)^-1: the mean visits to the level before it is left downwards.
     visits: Matrix,
     /// G: the law of the source's state on arrival at the level below.
@@ -18,7 +18,7 @@ pub(super) struct Gate {
     traps: Vec<bool>,
 }
 
-impl Gate {
+impl CensoredLevel {
     /// From the chances of a return to the level, and of a step down. The two sum to 1 in each row.
     pub(super) fn new(returns: &Matrix, down: &Matrix) -> Result<Self, String> {
         let states = returns.nrows();

@@ -102,9 +102,9 @@ impl Rung {
     }
 }
 
-/// A slab with all the halves that it was built from. Going down the ladder gives the distance that each phase covers
+/// A slab with all the halves that it was built from. Going down the doubling gives the distance that each phase covers
 /// in any part of the slab, at the cost of a few products with a vector on each rung.
-pub(super) struct Ladder {
+pub(super) struct Doubling {
     pub(super) slab: Slab,
     pub(super) width: f64,
     pub(super) thin: f64,
@@ -117,7 +117,7 @@ pub(super) struct Ladder {
     rungs: Vec<Rung>,
 }
 
-impl Ladder {
+impl Doubling {
     /// The thin slab by the trapezoidal rule: with M = (I - h A / 2)^-1, the chances are 2 M - I. `rates` is A, the
     /// rates of changing phase per unit of distance.
     pub(super) fn start(rates: &Matrix, rising: usize, thin: f64) -> Option<Self> {

@@ -4,7 +4,7 @@ use fluxq_model::gps_network::{Class, Level};
 
 /// The total rate of `sources` independent sources, per unit of scale.
 #[derive(Debug, Clone)]
-pub(super) struct Law {
+pub(super) struct Cumulants {
     pub(super) sources: f64,
     /// Distinct and rising.
     pub(super) levels: Vec<Level>,
@@ -20,7 +20,7 @@ pub(super) struct Tilted {
     pub(super) cost: f64,
 }
 
-impl Law {
+impl Cumulants {
     pub(super) fn new(sources: f64, levels: Vec<Level>) -> Self {
         let mean_of_one = levels.iter().map(|level| level.rate * level.probability).sum();
         Self { sources, levels, mean_of_one }

@@ -9,11 +9,11 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use fluxq_model::gps_network::Place;
-use fluxq_model::{Guide, Target};
+use fluxq_model::{Target, TiltHints};
 
 use super::branch::{BUDGET, Least, Search};
+use super::cumulants::Cumulants;
 use super::exponent::{Theory, Union};
-use super::law::Law;
 use super::relaxation::Event;
 use super::window::window_law;
 
@@ -30,7 +30,7 @@ const SETUP_WORK: u64 = 50;
 /// Finds the ways for events to happen, within one budget. Its methods give `None` when they cannot list them all.
 pub(super) struct Scout<'a> {
     pub(super) theory: &'a Theory<'a>,
-    laws: BTreeMap<usize, Rc<[Law]>>,
+    laws: BTreeMap<usize, Rc<[Cumulants]>>,
     work_left: u64,
 }
 
@@ -51,10 +51,10 @@ impl Buffers<'_> {
 }
 
 /// Empty if the event is impossible without buffers, or if its ways to happen cannot all be listed.
-pub(super) fn guide(theory: &Theory, union: &Union) -> Guide {
+pub(super) fn tilt_hints(theory: &Theory, union: &Union) -> TiltHints {
     let targets = Scout { theory, laws: BTreeMap::new(), work_left: BUDGET / 2 }.targets(union);
     let targets = targets.map(|targets| distinct(targets, DROPPED / theory.network.scale, MOST_TARGETS + 1));
-    Guide { targets: targets.filter(|targets| targets.len() <= MOST_TARGETS).unwrap_or_default() }
+    TiltHints { targets: targets.filter(|targets| targets.len() <= MOST_TARGETS).unwrap_or_default() }
 }
 
 impl Scout<'_> {
@@ -134,7 +134,7 @@ impl Scout<'_> {
     }
 
     /// The law of each class's mean rate over a window.
-    pub(super) fn laws(&mut self, window: usize) -> Rc<[Law]> {
+    pub(super) fn laws(&mut self, window: usize) -> Rc<[Cumulants]> {
         let classes = self.theory.network.classes.values();
         self.laws.entry(window).or_insert_with(|| classes.map(|class| window_law(class, window)).collect()).clone()
     }

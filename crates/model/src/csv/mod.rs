@@ -48,7 +48,7 @@ pub(crate) struct Layout {
 }
 
 /// An open file, at one of its rows.
-pub(crate) struct Sheet {
+pub(crate) struct CsvFile {
     pub(crate) layout: Layout,
     lines: Lines,
     row: Row,
@@ -62,15 +62,15 @@ fn starts_with_digit(cell: &str) -> bool {
 
 impl Layout {
     /// Opens the file before its first row.
-    pub(crate) fn open(&self) -> Result<Sheet, Problem> {
+    pub(crate) fn open(&self) -> Result<CsvFile, Problem> {
         let blame = |problem| self.source.blame(problem);
         let (mut lines, mut row) = (Lines::open(&self.source).map_err(blame)?, Row::default());
         while lines.number < self.header.line && row.read_line(&mut lines).map_err(blame)? {}
-        Ok(Sheet { layout: self.clone(), lines, row: Row::default(), previous: Row::default(), rows: 0 })
+        Ok(CsvFile { layout: self.clone(), lines, row: Row::default(), previous: Row::default(), rows: 0 })
     }
 }
 
-impl Sheet {
+impl CsvFile {
     /// Opens the file below the header that has the `wanted` columns.
     pub(crate) fn open(source: &Source, wanted: &[Wanted]) -> Result<Self, Problem> {
         let header = Header::find(source, wanted)?;
