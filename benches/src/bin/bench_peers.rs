@@ -1,4 +1,5 @@
-//! M/M/1 at load 0.9 beside other simulators. They are installed from `baselines/requirements.txt`, once, under `target/`.
+//! M/M/1 at load 0.9 beside other simulators. They are installed from `baselines/requirements.txt`, once, under
+//! `target/`.
 
 use std::process::Command;
 

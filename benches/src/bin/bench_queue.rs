@@ -37,7 +37,7 @@ fn main() {
     // At load 0.999 a run of this length has a standard error of about 45%.
     assert_near("the mean sojourn at load 0.999", heavy.mean(0), 1000.0, 0.9);
     assert_near("the throughput", defaults.mean(0), 0.9, 0.01);
-    assert_near("the fraction that quit", impatient.mean(0), 0.3681, 0.02);
+    assert_near("the fraction that renege", impatient.mean(0), 0.3681, 0.02);
     let cost = |run: &Timed| run.cpu_seconds / plain.cpu_seconds;
     report("M/M/1 sharing at load 0.9: speed over ps_heap.c", cost(&bare), "at least 0.8, aim 1.5");
     report("the same on the general path", bare.cpu_seconds / general.cpu_seconds, "at least 0.6");
@@ -48,7 +48,7 @@ fn main() {
     );
     report("cost of the default metrics over that of one", cost(&defaults), "at most 2");
     report(
-        "jobs that may quit, at load 1: speed over ps_heap.c",
+        "jobs that may renege, at load 1: speed over ps_heap.c",
         bare.cpu_seconds / impatient.cpu_seconds,
         "at least 0.6, aim 1",
     );

@@ -140,7 +140,8 @@ impl Small {
     }
 }
 
-/// A law with many zeros, so that chains are often periodic, partly transient or deterministic, and with tiny terms.
+/// A distribution with many zeros, so that chains are often periodic, partly transient or deterministic, and with tiny
+/// terms.
 fn sparse_law(len: usize) -> impl Strategy<Value = Vec<f64>> {
     let weight = prop_oneof![5 => Just(0.0), 3 => 0.1..1.0, 1 => Just(1e-4)];
     (prop::collection::vec(weight, len), 0..len * len).prop_map(move |(mut weights, sure)| {

@@ -10,7 +10,7 @@ use proptest::test_runner::RngSeed;
 
 const EXPONENTIAL: &str = "{ exponential = { mean = 1 } }";
 
-/// Keys are separated by semicolons. `@name` starts a station, `#name` a class, and `EXP` is a law.
+/// Keys are separated by semicolons. `@name` starts a station, `#name` a class, and `EXP` is a distribution.
 fn answer(metric: &str, model: &str) -> Answer {
     let line = |key: &str| match key.trim().split_at(1) {
         ("@", name) => format!("[model.queue.stations.{name}]\n"),
@@ -56,7 +56,7 @@ fn erlangs_formulas_hold_at_ten_thousand_servers() {
 }
 
 #[test]
-fn sojourns_are_right_at_equal_rates_far_out_and_with_quitting_in_service() {
+fn sojourns_are_right_at_equal_rates_far_out_and_with_reneging_in_service() {
     // The wait and the service both have rate 1, and C = 1/3.
     assert_exact("sojourn_tail(3)", &station("fifo", "servers = 2", 1.0, "EXP"), 2.0 * (-3f64).exp());
     assert_exact("sojourn_tail(600)", &station("fifo", "max_jobs = 2", 1.0, "EXP"), 301.0 * (-600f64).exp());
@@ -81,7 +81,7 @@ fn srpt_takes_every_kind_of_law() {
     let two_phases = "{ phase_type = { initial = [1, 0], generator = [[-3, 2], [0, -1]] } }";
     for (rate, size, wait, sojourn) in [
         (0.8, "EXP", 0.953_222_983_174, 2.352_773_270_3),
-        // This law is exponential in disguise.
+        // This distribution is exponential in disguise.
         (0.8, two_phases, 0.953_222_983_174, 2.352_773_270_3),
         (0.25, "{ pareto = { shape = 1.5, minimum = 1 } }", 1.045_177_444_48, 5.741_962_407_47),
         (0.7, "{ lognormal = { mean = 1, cv = 1.5 } }", 0.437_576_525_545, 1.819_384_961_96),
@@ -161,7 +161,7 @@ fn methods_decline_where_their_assumptions_fail() {
 proptest! {
     #![proptest_config(ProptestConfig { cases: 24, rng_seed: RngSeed::Fixed(9), failure_persistence: None, ..ProptestConfig::default() })]
 
-    /// Means come from the recursion and the laws from convolution, which share no arithmetic.
+    /// Means come from the recursion and the distributions from convolution, which share no arithmetic.
     #[test]
     fn closed_networks_conserve_jobs_and_both_methods_agree(
         servers in 1..4u32, first in 1..6u32, second in 1..4u32, time in 0.1..5.0f64, chance in 0.1..0.9f64,

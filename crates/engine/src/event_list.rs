@@ -1,11 +1,11 @@
 //! The earliest of a fixed number of times.
 
-/// A tournament tree over slots that each hold one nonnegative time. Times that differ in no more of their last bits than
-/// it takes to number the slots come in the order of their slots.
+/// A tournament tree over slots that each hold one nonnegative time. Times that differ in no more of their last bits
+/// than it takes to number the slots come in the order of their slots.
 #[derive(Debug, Clone)]
 pub(crate) struct EventList {
-    /// Keys in groups of four, level by level. The key at place p is the least of group p + 1, and the last level holds the
-    /// slots' own. That level is whole, so every way up is equally long and no branch is mispredicted.
+    /// Keys in groups of four, level by level. The key at place p is the least of group p + 1, and the last level holds
+    /// the slots' own. That level is whole, so every way up is equally long and no branch is mispredicted.
     groups: Vec<[u64; 4]>,
     first_leaf: usize,
     least: u64,

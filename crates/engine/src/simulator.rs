@@ -177,7 +177,8 @@ pub trait Replication: Send {
     fn take(&mut self) -> Outcome;
 
     /// A few numbers that sum up the present state, such as the content and the sources' activity. The warm-up lasts
-    /// until none of them remembers the start. The first is the backlog. Cheap: a pilot run asks for them thousands of times.
+    /// until none of them remembers the start. The first is the backlog. Cheap: a pilot run asks for them thousands of
+    /// times.
     fn probes(&self) -> Vec<f64>;
 }
 

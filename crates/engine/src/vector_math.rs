@@ -42,7 +42,8 @@ pub(crate) fn tag_of(value: f64) -> usize {
     value.to_bits() as usize % TAGS
 }
 
-/// `[expression; N]` with the index in scope. A closure might not be inlined, and would then miss the vector instructions.
+/// `[expression; N]` with the index in scope. A closure might not be inlined, and would then miss the vector
+/// instructions.
 macro_rules! each {
     ($index:ident => $value:expr) => {{
         let mut values = [0.0; N];

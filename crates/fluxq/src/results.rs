@@ -40,7 +40,8 @@ impl Results {
         fluxq_report::render(&self.0, format.inner())
     }
 
-    /// Writes a file, whole or not at all, unless the run has read that file. [`Format::of_file`] gives the format that its extension names.
+    /// Writes a file, whole or not at all, unless the run has read that file. [`Format::of_file`] gives the format that
+    /// its extension names.
     pub fn save(&self, file: impl AsRef<Path>, format: Format) -> Result<(), Error> {
         save(file.as_ref(), &self.render(format), &self.1)
     }

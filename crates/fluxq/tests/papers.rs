@@ -34,6 +34,7 @@ fn every_experiment_solves_and_meets_the_printed_digits() {
             reproduced += 1;
         }
     }
-    // Six numbers of the access link, two of the thresholds, and the approximations of Tables II and III with their limits.
+    // Six numbers of the access link, two of the thresholds, and the approximations of Tables II and III with their
+    // limits.
     assert_eq!(reproduced, 6 + 2 + 40);
 }

@@ -54,7 +54,7 @@ fn growth_that_the_traffic_equations_miss_ends_the_run() {
     assert!(message.contains("unstable: the backlog grows"), "{message}");
 }
 
-/// The second backlog grows steadily to 30,000 jobs, until the first impatient ones quit.
+/// The second backlog grows steadily to 30,000 jobs, until the first impatient ones renege.
 #[test]
 fn a_slow_or_long_backlog_is_not_taken_for_growth() {
     let filling = "stations.a.discipline = 'priority'; classes.x = { arrivals.poisson = 0.5, size = 1 }; \
@@ -126,7 +126,7 @@ fn assert_splitting_finds(truth: f64, metric: &str, model: &str, events: f64, wi
     assert!(found.method == "splitting" && covers, "{found:?} should be {truth:e}");
 }
 
-/// Blocking under sharing does not depend on the law of the sizes: (1 - rho) rho^N / (1 - rho^(N + 1)).
+/// Blocking under sharing does not depend on the distribution of the sizes: (1 - rho) rho^N / (1 - rho^(N + 1)).
 #[test]
 fn splitting_reaches_one_in_a_billion_with_lognormal_sizes() {
     let model = "stations.a = { discipline = 'ps', max_jobs = 29 }; \

@@ -73,8 +73,8 @@ fn small_inverse(rates: &Matrix, exit: &[f64]) -> Option<Matrix> {
     Some(Matrix::from_fn(size, size, |i, j| rows[i * width + size + 1 + j]))
 }
 
-/// The stationary law of a generator or of a stochastic matrix; the diagonal is not read. Transient states get 0.
-/// `None` without a single steady state. Costs O(n^3), and O(n^2) for a banded matrix.
+/// The stationary distribution of a generator or of a stochastic matrix; the diagonal is not read. Transient states get
+/// 0. `None` without a single steady state. Costs O(n^3), and O(n^2) for a banded matrix.
 pub fn stationary(rates: &Matrix) -> Option<Vec<f64>> {
     let [class] = <[Vec<usize>; 1]>::try_from(closed_classes(rates.nrows(), |i, j| rates[(i, j)] > 0.0)).ok()?;
     let size = class.len();

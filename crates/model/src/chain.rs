@@ -32,7 +32,7 @@ impl MarkovRates {
     }
 }
 
-/// The stationary law of a checked generator or transition matrix.
+/// The stationary distribution of a checked generator or transition matrix.
 pub fn stationary_law(rows: &[Vec<f64>]) -> Vec<f64> {
     stationary(&from_rows(rows)).unwrap_or_else(|| vec![f64::NAN; rows.len()])
 }

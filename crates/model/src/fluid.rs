@@ -48,7 +48,7 @@ pub struct Congestion {
     pub feedback_delay: f64,
 }
 
-/// Which of its two laws the source follows.
+/// Which of its two distributions the source follows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
     Normal,

@@ -38,7 +38,7 @@ fn a_key_that_cannot_be_honoured_is_refused() {
     }
     for (more, words) in [
         ("weight = 2", "cannot honour `weight`"),
-        ("patience = { time = 1, until = 'service' }", "none would ever quit"),
+        ("patience = { time = 1, until = 'service' }", "none would ever renege"),
         ("patience = { time = 1, power = 0.5 }", "without `per_size`"),
         ("patience = {}", "says nothing"),
     ] {

@@ -56,7 +56,7 @@ fn a_faulty_way_is_refused() {
         ("route = ['a'], sizes.b = 1", "nothing leads this class to `b`"),
         ("route = ['a'], sizes.a = 1", "takes the place of `size` at every station"),
         ("route = ['a'], population = 1", "both are given"),
-        ("route = ['b', 'c'], patience = { time = 1, until = 'service' }", "none would ever quit"),
+        ("route = ['b', 'c'], patience = { time = 1, until = 'service' }", "none would ever renege"),
     ] {
         assert_refused(&network(STATIONS, &format!("{OPEN}, {keys}")), words);
     }

@@ -114,8 +114,8 @@ impl<'a> Watched<'a> {
     fn extend(&mut self, spacing: f64, slotted: bool, meter: &Meter) -> Result<(), Halt> {
         self.snapshots = self.snapshots.drain(..).skip(1).step_by(2).collect();
         while self.snapshots.len() < SNAPSHOTS {
-            // On an even grid a run with a clock of its own, such as a token period, would always be seen at one phase of
-            // it, and runs at different phases would never seem to mix.
+            // On an even grid a run with a clock of its own, such as a token period, would always be seen at one phase
+            // of it, and runs at different phases would never seem to mix.
             let offset = (self.snapshots.len() as f64 * GOLDEN).fract() * spacing;
             let offset = if slotted { offset.floor() } else { offset };
             let step = spacing + offset - std::mem::replace(&mut self.offset, offset);

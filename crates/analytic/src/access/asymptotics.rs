@@ -16,7 +16,7 @@ const NEVER: &str = "the content never exceeds this level";
 /// A simple form of I(x) - I(0).
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Form {
-    /// theta* x, approximation (13); with general laws, (14).
+    /// theta* x, approximation (13); with general distributions, (14).
     Linear,
     /// theta* x and its offset.
     LargeBuffer,
@@ -114,7 +114,7 @@ impl<'a> Asymptotics<'a> {
     }
 
     /// Formula (15), corrected: the chance of the first number of active users that overloads the link, in a sharing
-    /// queue that admits no more. It has the exponent of P(W > 0), for any laws.
+    /// queue that admits no more. It has the exponent of P(W > 0), for any distributions.
     fn blocking(&self) -> Result<f64, String> {
         let link = self.link;
         if !self.can_exceed(0.0) {

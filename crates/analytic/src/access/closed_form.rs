@@ -1,4 +1,4 @@
-//! What needs no solver. Most of it depends on the two laws only through their means.
+//! What needs no solver. Most of it depends on the two distributions only through their means.
 
 use fluxq_model::Distribution;
 use fluxq_model::access::{Access, Metric};
@@ -52,8 +52,8 @@ fn tail_decay(link: &Link) -> Option<Found> {
     }
 }
 
-/// Where the content stays at 0, the link is a generalised processor-sharing queue. The law of the number of active
-/// users is then insensitive (Cohen), provided that the users cannot lock into step.
+/// Where the content stays at 0, the link is a generalised processor-sharing queue. The distribution of the number of
+/// active users is then insensitive (Cohen), provided that the users cannot lock into step.
 fn always_empty(access: &Access, link: &Link) -> Option<System> {
     use Distribution::{Constant, Empirical, Sequence};
     let laws = [&access.think_time, &access.file_size];

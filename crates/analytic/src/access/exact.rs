@@ -51,7 +51,7 @@ pub(super) fn solve(link: &Link, solver: Solver, tasks: &[Task]) -> Result<Vec<F
 }
 
 /// Even on the way to a large content, the number of active users stays below a binomial law: that of users at the
-/// guaranteed rate, tilted by theta*. Returns where Chernoff's bound on that law falls to exp(-exponent).
+/// guaranteed rate, tilted by theta*. Returns where Chernoff's bound on that distribution falls to exp(-exponent).
 fn most_active(link: &Link, exponent: f64) -> usize {
     let (users, rate) = (link.users as usize, link.guaranteed);
     if !link.can_fill_at(rate) {
@@ -83,7 +83,7 @@ fn solve_up_to(link: &Link, most: usize, solver: Solver, tasks: &[Task]) -> Resu
     Ok(found)
 }
 
-/// The law of up to `most` active users, whose total rate is `sending` of their number.
+/// The distribution of up to `most` active users, whose total rate is `sending` of their number.
 pub(super) fn law(link: &Link, most: usize, sending: impl Fn(f64) -> f64) -> SourceDynamics {
     let input: Vec<f64> = (0..=most).map(|active| sending(active as f64)).collect();
     let moves = |i: usize| {

@@ -149,7 +149,7 @@ impl<'a> Exponents<'a> {
         ((1.0 + w * h * h) / (1.0 + w * h)).ln() - h.ln() * link.share() / r
     }
 
-    /// The limit of J(x) / sqrt(x) at 0 (Mandjes and Kim), for any laws.
+    /// The limit of J(x) / sqrt(x) at 0 (Mandjes and Kim), for any distributions.
     pub(super) fn small_buffer_slope(&self) -> f64 {
         let (link, r) = (self.link, self.link.guaranteed);
         let (a, b) = (link.share() * r * link.mu, (r - link.share()) * link.lambda);

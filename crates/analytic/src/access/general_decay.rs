@@ -122,7 +122,7 @@ fn log_of(less_one: f64, directly: impl FnOnce() -> f64) -> f64 {
     if less_one.abs() < 0.5 { less_one.ln_1p() } else { directly() }
 }
 
-/// A law on points, given as logarithms of weights, and values.
+/// A distribution on points, given as logarithms of weights, and values.
 fn mixture(points: Vec<(f64, f64)>) -> Cumulant<'static> {
     let total: f64 = points.iter().map(|(log_weight, _)| log_weight.exp()).sum();
     Box::new(move |s| {
@@ -142,7 +142,7 @@ fn mixture(points: Vec<(f64, f64)>) -> Cumulant<'static> {
 fn phase_type(initial: &[f64], generator: &[Vec<f64>]) -> Result<Cumulant<'static>, String> {
     let size = initial.len();
     if size > MOST_PHASES {
-        return Err(format!("a law has {size} phases, and beyond {MOST_PHASES} it takes too long"));
+        return Err(format!("a distribution has {size} phases, and beyond {MOST_PHASES} it takes too long"));
     }
     let mut occurs = vec![false; size];
     for start in (0..size).filter(|&phase| initial[phase] > 0.0) {

@@ -7,7 +7,7 @@ use crate::buffer::NEEDS_NO_DELAY;
 
 pub(super) const NEEDS_EXPONENTIAL: &str = "needs exponential think times and file sizes";
 
-/// A link, with its two laws reduced to their means.
+/// A link, with its two distributions reduced to their means.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Link {
     /// N.
@@ -80,7 +80,7 @@ impl Link {
         1.0 - rate * self.activity(rate) / self.share()
     }
 
-    /// theta* = r mu / (r - c) - lambda / c, the decay rate of the tail with exponential laws, at every N.
+    /// theta* = r mu / (r - c) - lambda / c, the decay rate of the tail with exponential distributions, at every N.
     pub(super) fn decay_at(&self, rate: f64) -> f64 {
         rate * self.mu / (rate - self.share()) - self.lambda / self.share()
     }

@@ -1,4 +1,4 @@
-//! A fluid buffer whose source follows one law in each region of the content axis.
+//! A fluid buffer whose source follows one distribution in each region of the content axis.
 
 use fluxq_linalg::{Matrix, sparse_closed_classes};
 use fluxq_model::buffer::drift;

@@ -1,4 +1,4 @@
-//! The exact law of a class's total work in one slot.
+//! The exact distribution of a class's total work in one slot.
 
 use fluxq_model::gps_network::Level;
 

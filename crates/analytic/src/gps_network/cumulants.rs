@@ -11,7 +11,7 @@ pub(super) struct Cumulants {
     mean_of_one: f64,
 }
 
-/// A law under the tilt exp(theta x rate).
+/// A distribution under the tilt exp(theta x rate).
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Tilted {
     pub(super) rate: f64,

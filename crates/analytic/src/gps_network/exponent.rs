@@ -12,7 +12,7 @@ pub(super) const FICTIONAL: &str = "fictional_network";
 const HOEFFDING: &str = "hoeffding";
 pub(super) const UNDECIDED: &str = "the search for the most likely traffic mix ran out of its budget or its precision";
 
-/// A network with the law of each class.
+/// A network with the distribution of each class.
 #[derive(Clone)]
 pub(super) struct Theory<'a> {
     pub(super) network: &'a GpsNetwork,

@@ -1,6 +1,7 @@
 //! The theory of the `gps_network` model (Ozturk and Mazumdar, end-to-end loss in GPS networks with small buffers).
 //!
-//! As the scale grows the buffers stop mattering, and so does everything about a source but its law in one slot.
+//! As the scale grows the buffers stop mattering, and so does everything about a source but its distribution in one
+//! slot.
 
 mod acceptance;
 mod aggregate;

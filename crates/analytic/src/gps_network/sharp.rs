@@ -2,7 +2,8 @@
 //!
 //! Where the event is locally the half-space theta . x > theta . x*, Bahadur and Rao's theorem gives
 //! P ~ exp(-N I) / sqrt(2 pi N theta' V theta) x h exp(-d) / (1 - exp(-h)). Here h is the span of theta . work, and d in
-//! (0, h] is the distance from N theta . x* to the next value of the lattice above it. Without a lattice the factor is 1.
+//! (0, h] is the distance from N theta . x* to the next value of the lattice above it. Without a lattice the factor is
+//! 1.
 
 use fluxq_model::gps_network::Place;
 

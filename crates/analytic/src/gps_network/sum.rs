@@ -1,4 +1,4 @@
-//! Exact overflow probabilities and losses without buffers, as sums over the classes' joint law in one slot.
+//! Exact overflow probabilities and losses without buffers, as sums over the classes' joint distribution in one slot.
 //!
 //! Two things keep a sum short. Points at which a target could not lose work even if fed by the sources directly are
 //! skipped. Points less likely than a threshold are skipped too, and their probability bounds the error; the threshold

@@ -3,7 +3,7 @@
 //!
 //! Without buffers one slot is tilted, and the targets are the leaves of the branch and bound, which cover the event.
 //! A buffer fills over some number k of slots, in which the mean rates must lose buffer / k in the bufferless network.
-//! That is the same problem for the law of k slots' mean, and every k that matters adds its leaves.
+//! That is the same problem for the distribution of k slots' mean, and every k that matters adds its leaves.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -133,7 +133,7 @@ impl Scout<'_> {
         (!matches!(least, Least::Bounded(bound) if bound <= ceiling)).then(|| (searches, least.cost()))
     }
 
-    /// The law of each class's mean rate over a window.
+    /// The distribution of each class's mean rate over a window.
     pub(super) fn laws(&mut self, window: usize) -> Rc<[Cumulants]> {
         let classes = self.theory.network.classes.values();
         self.laws.entry(window).or_insert_with(|| classes.map(|class| window_law(class, window)).collect()).clone()

@@ -1,4 +1,4 @@
-//! The law of a class's mean rate over several slots.
+//! The distribution of a class's mean rate over several slots.
 
 use fluxq_model::gps_network::{Class, Level, Memory};
 
@@ -25,7 +25,7 @@ pub(super) fn window_law(class: &Class, window: usize) -> Cumulants {
     )
 }
 
-/// The law of the slots in which a source is on, by the forward recursion on that count and the last state.
+/// The distribution of the slots in which a source is on, by the forward recursion on that count and the last state.
 fn markov_slots_on(on_probability: f64, turn_on: f64, turn_off: f64, window: usize) -> Vec<f64> {
     let mut law = vec![[0.0; 2]; window + 1];
     (law[0][0], law[1][1]) = (1.0 - on_probability, on_probability);

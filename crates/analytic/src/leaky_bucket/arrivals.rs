@@ -1,4 +1,4 @@
-//! One slot of the source, as an operator on laws and on expectations.
+//! One slot of the source, as an operator on distributions and on expectations.
 
 use fluxq_linalg::{Matrix, column, from_rows, times_column};
 use fluxq_model::leaky_bucket::Batch;
@@ -7,14 +7,14 @@ use super::budget::{Budget, OVERHEAD};
 use super::modulation::Modulation;
 use super::series::{NEGLIGIBLE, Series, add_scaled, convolve, sums_from};
 
-/// One state's batch law, down to negligible terms.
+/// One state's batch distribution, down to negligible terms.
 pub(super) struct Sizes {
     pub(super) pmf: Vec<f64>,
     /// P(A >= n).
     pub(super) at_least: Vec<f64>,
     /// E[(A - n)^+].
     pub(super) excess: Vec<f64>,
-    /// For a geometric law, the ratio of its terms. A convolution is then a recursion.
+    /// For a geometric distribution, the ratio of its terms. A convolution is then a recursion.
     ratio: Option<f64>,
 }
 
@@ -51,7 +51,7 @@ impl Sizes {
         Ok(Self { excess: sums_from(&at_least[1..]), at_least, pmf, ratio })
     }
 
-    /// The first `len` terms of `law` convolved with `terms`, which is this law's `pmf` or a tail of it.
+    /// The first `len` terms of `law` convolved with `terms`, which is this distribution's `pmf` or a tail of it.
     fn spread(&self, law: &[f64], terms: &[f64], len: usize) -> Vec<f64> {
         let (Some(ratio), Some(first), false) = (self.ratio, terms.first(), law.is_empty()) else {
             return convolve(law, terms, len);
@@ -121,7 +121,7 @@ impl Arrivals {
         self.sizes.iter().map(per_state).sum()
     }
 
-    /// The law of the queue after a slot's arrivals.
+    /// The distribution of the queue after a slot's arrivals.
     pub(super) fn forward(&self, law: &Series) -> Series {
         let mut next = law.times(&self.transitions);
         for (list, sizes) in next.0.iter_mut().zip(&self.sizes) {
@@ -167,7 +167,8 @@ impl Arrivals {
         law.iter().enumerate().filter_map(|(queue, p)| Some(p * by_room.get(self.buffer - queue)?)).sum()
     }
 
-    /// From each state, the joint law of the state and the admitted cells after `slots` slots without a departure.
+    /// From each state, the joint distribution of the state and the admitted cells after `slots` slots without a
+    /// departure.
     pub(super) fn over(&self, slots: usize, budget: &Budget) -> Result<Vec<Series>, String> {
         let unit = Matrix::identity(self.states(), self.states());
         let mut rows: Vec<Series> = (0..self.states()).map(|state| Series::point(column(&unit, state))).collect();

@@ -58,7 +58,7 @@ pub(super) struct Reach {
 }
 
 impl Backlog {
-    /// `blocks` is the law of a period's arrivals, from each state.
+    /// `blocks` is the distribution of a period's arrivals, from each state.
     pub(super) fn new(blocks: &[Series], buffer: usize, budget: &Budget) -> Result<Self, String> {
         let levels =
             if buffer == usize::MAX { vec![unbounded_level(blocks, budget)?] } else { levels(blocks, buffer, budget)? };
@@ -69,7 +69,8 @@ impl Backlog {
         &self.levels[(self.buffer - 1 - backlog).min(self.levels.len() - 1)]
     }
 
-    /// For each backlog below `len`, the law of the source's state when a token is next saved, column by column.
+    /// For each backlog below `len`, the distribution of the source's state when a token is next saved, column by
+    /// column.
     pub(super) fn clearing(&self, len: usize) -> Vec<Series> {
         let states = self.levels[0].landings.len();
         let (mut columns, mut passage) = (vec![Series::zeros(states, 0); states], Matrix::identity(states, states));

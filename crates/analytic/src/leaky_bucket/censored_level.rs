@@ -12,7 +12,7 @@ const HEAVY: f64 = 1e6;
 pub(super) struct CensoredLevel {
     /// (I - returns)^-1: the mean visits to the level before it is left downwards.
     visits: Matrix,
-    /// G: the law of the source's state on arrival at the level below.
+    /// G: the distribution of the source's state on arrival at the level below.
     pub(super) passage: Matrix,
     /// The states that recur at this level and never get below it.
     traps: Vec<bool>,

@@ -1,10 +1,10 @@
-//! The joint law of queue, tokens, phase and source, without a subtraction.
+//! The joint distribution of queue, tokens, phase and source, without a subtraction.
 //!
 //! The chain is seen after each slot's departure, with w tokens spent and r cells left, so that the deficit is w + r.
-//! The paper recovers the weights at r = 0 by subtraction from the deficit's law, in (11) and (13) to (15), which loses
-//! the small ones. Here w is a level that falls only through one censored, r = 0 at phase 1. Censoring from the top gives
-//! each censored's returns, and a pass upwards then applies the paper's balance equations (9), (10), (12) and (13) to them.
-//! The top level, w = pool, is the [`Backlog`]. Nothing here needs the buffer to be unlimited.
+//! The paper recovers the weights at r = 0 by subtraction from the deficit's distribution, in (11) and (13) to (15),
+//! which loses the small ones. Here w is a level that falls only through one censored, r = 0 at phase 1. Censoring from
+//! the top gives each censored's returns, and a pass upwards then applies the paper's balance equations (9), (10), (12)
+//! and (13) to them. The top level, w = pool, is the [`Backlog`]. Nothing here needs the buffer to be unlimited.
 
 use fluxq_linalg::{Matrix, column, product, row_times};
 use fluxq_model::leaky_bucket::LeakyBucket;
@@ -17,7 +17,7 @@ use super::modulation::Modulation;
 use super::series::{Series, block};
 use super::steady::{SteadyState, Totals};
 
-/// A matrix for each r, column by column: the law of the source's state at some later censored.
+/// A matrix for each r, column by column: the distribution of the source's state at some later censored.
 type Passage = Vec<Series>;
 
 /// A level below the top.
@@ -125,7 +125,8 @@ impl<'a> Joint<'a> {
         Ok(Level { to_gate, censored: CensoredLevel::new(&returns, if bottom { &nothing } else { silent_period })? })
     }
 
-    /// The steady state that is reached from an empty queue, a full pool and the source's law `start` at phase 1.
+    /// The steady state that is reached from an empty queue, a full pool and the source's distribution `start` at phase
+    /// 1.
     pub(super) fn steady_state(&self, start: &[f64], reach: Reach, mut totals: Totals) -> Result<SteadyState, String> {
         let nothing = Series::zeros(start.len(), 0);
         // By phase: the flow into the present level from below.
@@ -210,7 +211,7 @@ impl<'a> Joint<'a> {
         Ok(totals.finish(solved.continuation.map(|continuation| (known, continuation))))
     }
 
-    /// Adds the slot that follows `law` to the totals, and returns the law of its queue.
+    /// Adds the slot that follows `law` to the totals, and returns the distribution of its queue.
     fn slot(&self, law: &Series, spent: usize, phase: usize, totals: &mut Totals) -> Result<Series, String> {
         self.budget.spend(&[2, self.arrivals.cost(law.len())])?;
         let queue = self.arrivals.forward(law);

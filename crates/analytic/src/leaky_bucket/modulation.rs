@@ -1,4 +1,4 @@
-//! Any source in its steady state: an irreducible chain with a batch law in each state.
+//! Any source in its steady state: an irreducible chain with a batch distribution in each state.
 
 use fluxq_linalg::closed_classes;
 use fluxq_model::chain::stationary_law;
@@ -8,9 +8,9 @@ use fluxq_model::same_rate;
 pub(super) struct Modulation {
     /// Each row sums to 1, to rounding.
     pub(super) transitions: Vec<Vec<f64>>,
-    /// A bounded law is a table.
+    /// A bounded distribution is a table.
     pub(super) batches: Vec<Batch>,
-    /// The stationary law.
+    /// The stationary distribution.
     pub(super) shares: Vec<f64>,
 }
 

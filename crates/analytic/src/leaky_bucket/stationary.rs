@@ -1,4 +1,4 @@
-//! The metrics of the exact joint law.
+//! The metrics of the exact joint distribution.
 
 use fluxq_linalg::{Matrix, product, row_sums, times_column};
 use fluxq_model::leaky_bucket::{LeakyBucket, Metric, Quantity, Statistic};

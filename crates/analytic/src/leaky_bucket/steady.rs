@@ -1,4 +1,4 @@
-//! What the metrics need of a joint law, gathered slot by slot.
+//! What the metrics need of a joint distribution, gathered slot by slot.
 
 use super::sequence::{Continuation, Sequence};
 use super::series::{Series, add_scaled};
@@ -69,7 +69,7 @@ impl Totals {
         self.live = self.live.min(self.spent.len().saturating_sub(2));
     }
 
-    /// Adds slots with this law of the queue, these tokens and this phase. The first call has a full pool.
+    /// Adds slots with this distribution of the queue, these tokens and this phase. The first call has a full pool.
     pub(super) fn add_slot(&mut self, queue: &Series, tokens: usize, phase: usize, lost: f64) {
         self.pool = self.pool.max(tokens);
         let (marginal, spent) = (queue.marginal(), self.pool - tokens);

@@ -1,4 +1,4 @@
-//! The stationary law of a birth-death chain whose death rates never fall.
+//! The stationary distribution of a birth-death chain whose death rates never fall.
 
 use super::wide::Wide;
 
@@ -44,8 +44,8 @@ impl StationaryDistribution {
         Self::normalized(first, listed, tail)
     }
 
-    /// The same with any birth rates below the level `steady_birth`. The law may then have several peaks, so it is
-    /// taken upwards from 0.
+    /// The same with any birth rates below the level `steady_birth`. The distribution may then have several peaks, so
+    /// it is taken upwards from 0.
     pub(super) fn with_varying_births(
         birth: impl Fn(f64) -> f64,
         steady_birth: f64,
@@ -73,7 +73,8 @@ impl StationaryDistribution {
         Self::normalized(0.0, weights.iter().map(|weight| weight.over(total)).collect(), tail)
     }
 
-    /// The jobs in an M/M/c queue with this offered `load`, in servers. With no bound on them the law is Poisson.
+    /// The jobs in an M/M/c queue with this offered `load`, in servers. With no bound on them the distribution is
+    /// Poisson.
     pub(super) fn of_servers(load: f64, servers: f64) -> Result<Self, String> {
         Self::new(load, |jobs| jobs.min(servers), f64::INFINITY, servers)
     }

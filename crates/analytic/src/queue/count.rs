@@ -1,8 +1,8 @@
 //! The number of jobs at a station as a birth-death chain.
 //!
-//! With exponential sizes and patience it is one. In a symmetric queue without reneging, its law is the same for any
-//! sizes with the same mean (Kelly; for sharing, (3) to (5) of Boyer et al.). With patience in proportion to size, their
-//! (11) to (13) are an approximation.
+//! With exponential sizes and patience it is one. In a symmetric queue without reneging, its distribution is the same
+//! for any sizes with the same mean (Kelly; for sharing, (3) to (5) of Boyer et al.). With patience in proportion to
+//! size, their (11) to (13) are an approximation.
 
 use fluxq_model::queue::{Discipline, Metric, Quantity, Station};
 
@@ -11,7 +11,7 @@ use super::setting::{Found, Setting, assume, common, reaches};
 use super::tagged;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Quitting {
+pub(super) enum Reneging {
     Never,
     Exponential {
         rate: f64,
@@ -35,11 +35,11 @@ pub(super) struct Chain<'a> {
     pub(super) permanent: f64,
     pub(super) service_places: f64,
     pub(super) room: f64,
-    pub(super) quitting: Quitting,
+    pub(super) reneging: Reneging,
 }
 
 impl<'a> Chain<'a> {
-    fn new(setting: &Setting<'a>, quitting: Quitting) -> Found<Self> {
+    fn new(setting: &Setting<'a>, reneging: Reneging) -> Found<Self> {
         let (arrival, station) = (setting.poisson_rate()?, setting.station);
         let mean_size = setting.load(None) / arrival;
         assume(mean_size > 0.0 && mean_size.is_finite(), "needs a positive and finite mean size")?;
@@ -53,15 +53,15 @@ impl<'a> Chain<'a> {
             permanent: station.permanent as f64,
             service_places: if all_served { f64::INFINITY } else { station.service_places() },
             room: station.most_jobs(),
-            quitting,
+            reneging,
         })
     }
 
     pub(super) fn insensitive(setting: &Setting<'a>) -> Found<Self> {
         assume(setting.is_symmetric(), "needs equal sharing, a server for each job, or one server under LIFO")?;
         setting.assume_independent_sizes()?;
-        assume(setting.nobody_quits, "needs jobs that cannot run out of patience")?;
-        Self::new(setting, Quitting::Never)
+        assume(setting.nobody_reneges, "needs jobs that cannot run out of patience")?;
+        Self::new(setting, Reneging::Never)
     }
 
     pub(super) fn markovian(setting: &Setting<'a>) -> Found<Self> {
@@ -70,32 +70,32 @@ impl<'a> Chain<'a> {
         let blind = station.discipline != Discipline::Srpt || setting.has_own_servers();
         assume(blind, "needs a discipline that does not look at sizes")?;
         setting.exponential_size_rate()?;
-        let quitting = if setting.nobody_quits {
-            Quitting::Never
+        let reneging = if setting.nobody_reneges {
+            Reneging::Never
         } else {
             let rate = common(setting.classes.iter().map(|class| class.patience.as_ref()?.exponential_rate()));
-            let in_service = setting.classes[0].quits_in_service(station.discipline);
-            let alike = setting.classes.iter().all(|class| class.quits_in_service(station.discipline) == in_service);
+            let in_service = setting.classes[0].reneges_in_service(station.discipline);
+            let alike = setting.classes.iter().all(|class| class.reneges_in_service(station.discipline) == in_service);
             let rate = rate.filter(|_| alike).ok_or("needs one exponential patience, independent of the size")?;
-            Quitting::Exponential { rate, in_service }
+            Reneging::Exponential { rate, in_service }
         };
-        let waiters_quit = matches!(quitting, Quitting::Exponential { in_service: false, .. });
+        let waiters_renege = matches!(reneging, Reneging::Exponential { in_service: false, .. });
         let by_count_alone = setting.ignores_classes()
             || station.discipline == Discipline::Priority
-            || (station.permanent == 0 && !waiters_quit);
+            || (station.permanent == 0 && !waiters_renege);
         assume(by_count_alone, "the rate of departures depends on the classes present")?;
-        Self::new(setting, quitting)
+        Self::new(setting, reneging)
     }
 
     pub(super) fn approximating(setting: &Setting<'a>) -> Found<Self> {
         setting.assume_plain_sharing()?;
         let theta = common(setting.classes.iter().map(|class| {
-            let patience = class.patience.as_ref().filter(|_| class.quits_in_service(setting.station.discipline))?;
+            let patience = class.patience.as_ref().filter(|_| class.reneges_in_service(setting.station.discipline))?;
             let proportional = patience.time().constant() == Some(0.0) && patience.power() == 1.0;
             Some(patience.per_size()).filter(|theta| proportional && *theta > 0.0)
         }));
         let theta = theta.ok_or("needs patience in one proportion to the size, until departure")?;
-        Self::new(setting, Quitting::Proportional { theta })
+        Self::new(setting, Reneging::Proportional { theta })
     }
 
     /// The chance that an arrival who finds so many jobs stays.
@@ -115,10 +115,10 @@ impl<'a> Chain<'a> {
     /// The rates of completions and of reneging.
     pub(super) fn departures(&self, jobs: f64) -> (f64, f64) {
         let completions = self.in_service(jobs) * self.rate_each(jobs) / self.mean_size;
-        match self.quitting {
-            Quitting::Exponential { rate, in_service: true } => (completions, rate * jobs),
-            Quitting::Exponential { rate, .. } => (completions, rate * (jobs - self.in_service(jobs))),
-            Quitting::Proportional { theta } if !reaches(theta * self.rate_each(jobs), 1.0) => {
+        match self.reneging {
+            Reneging::Exponential { rate, in_service: true } => (completions, rate * jobs),
+            Reneging::Exponential { rate, .. } => (completions, rate * (jobs - self.in_service(jobs))),
+            Reneging::Proportional { theta } if !reaches(theta * self.rate_each(jobs), 1.0) => {
                 (0.0, jobs / (theta * self.mean_size))
             }
             _ => (completions, 0.0),
@@ -126,9 +126,9 @@ impl<'a> Chain<'a> {
     }
 
     pub(super) fn solve(self) -> Found<Count<'a>> {
-        let steady = match self.quitting {
-            Quitting::Never if self.service_places.is_finite() => self.service_places,
-            Quitting::Never if self.permanent == 0.0 => self.servers,
+        let steady = match self.reneging {
+            Reneging::Never if self.service_places.is_finite() => self.service_places,
+            Reneging::Never if self.permanent == 0.0 => self.servers,
             _ => f64::INFINITY,
         };
         let death = |jobs| {
@@ -151,7 +151,7 @@ impl<'a> Chain<'a> {
     }
 }
 
-/// A chain with its stationary law.
+/// A chain with its stationary distribution.
 #[derive(Debug)]
 pub(super) struct Count<'a> {
     pub(super) chain: Chain<'a>,
@@ -201,16 +201,16 @@ impl Count<'_> {
             Quantity::Throughput => completions() * setting.rate(class) / chain.arrival,
             Quantity::RenegeProbability => reneged(),
             Quantity::LossFraction => (blocked + reneged()).min(1.0),
-            Quantity::WastedWork if chain.quitting == Quitting::Never => 0.0,
+            Quantity::WastedWork if chain.reneging == Reneging::Never => 0.0,
             Quantity::WastedWork => share * chain.arrival * tagged::fate(setting, self)?.wasted_work / capacity,
             Quantity::MeanSojourn | Quantity::MeanWait if chain.room == 0.0 => return Err("no job is admitted".into()),
             // Little's law. Under sharing a job's mean sojourn is in proportion to its size.
-            Quantity::MeanSojourn if chain.quitting == Quitting::Never => {
+            Quantity::MeanSojourn if chain.reneging == Reneging::Never => {
                 let size = class.map_or(chain.mean_size, |class| setting.classes[class].size().mean());
                 size / chain.mean_size * law.mean_of(|jobs| jobs) / completions()
             }
             Quantity::MeanWait if chain.station.never_queues() => 0.0,
-            Quantity::MeanWait if chain.quitting == Quitting::Never => {
+            Quantity::MeanWait if chain.reneging == Reneging::Never => {
                 let interrupts = matches!(chain.station.discipline, Discipline::Gps | Discipline::PriorityPreemptive);
                 assume(!interrupts || setting.ignores_classes(), "the count does not show which jobs have started")?;
                 law.mean_of(|jobs| jobs - chain.in_service(jobs)) / completions()

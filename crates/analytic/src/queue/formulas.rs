@@ -12,12 +12,12 @@ const MOST_CLASSES: usize = 2_000;
 /// What follows from every job leaving as it came, for any arrivals, sizes and speed. `None` if nothing does.
 pub(super) fn flow_balance(setting: &Setting, metric: &Metric) -> Option<f64> {
     let (station, class) = (setting.station, metric.scope.class);
-    let stays = class.map_or(setting.nobody_quits, |class| !setting.may_quit(setting.classes[class]));
+    let stays = class.map_or(setting.nobody_reneges, |class| !setting.may_renege(setting.classes[class]));
     let (admitted, lossless) = (!station.turns_away(), setting.assume_no_loss().is_ok());
     let capacity = station.server_count() * station.speed.mean();
     let saturated = station.permanent >= station.servers;
     let steady_servers = lossless && station.discipline != Discipline::TokenBucket && setting.speed().is_ok();
-    let served_jobs_stay = setting.classes.iter().all(|class| !class.quits_in_service(station.discipline));
+    let served_jobs_stay = setting.classes.iter().all(|class| !class.reneges_in_service(station.discipline));
     match metric.quantity {
         Quantity::WastedWork if served_jobs_stay => Some(0.0),
         Quantity::JobsPmf(0) if steady_servers && station.server_count() == 1.0 && station.permanent == 0 => {

@@ -5,7 +5,7 @@ use fluxq_model::Distribution;
 use fluxq_model::queue::Class;
 
 use super::birth_death::least_whole;
-use super::count::{Chain, Quitting};
+use super::count::{Chain, Reneging};
 use super::setting::{Found, Setting, assume, reaches};
 
 /// Counts up to this are exact in a float.
@@ -21,7 +21,7 @@ impl<'a> Impatient<'a> {
     fn of(setting: &Setting<'a>) -> Found<Self> {
         let chain = Chain::approximating(setting)?;
         assume(chain.permanent == 0.0, "the large job is itself the permanent one, so needs `permanent = 0`")?;
-        let Quitting::Proportional { theta } = chain.quitting else {
+        let Reneging::Proportional { theta } = chain.reneging else {
             unreachable!("the chain is the approximating one")
         };
         Ok(Self { chain, theta })
@@ -84,7 +84,7 @@ pub(super) fn large_job_reneging(setting: &Setting, size: f64) -> Found {
     let critical = critical_large_jobs(setting)?;
     let laws = setting.classes.iter().map(|class| power_tail(class, size)).collect::<Found<Vec<_>>>()?;
     let (shape, minimum) = laws[0];
-    assume(laws.iter().all(|law| *law == laws[0]), "needs one Pareto law for all classes")?;
+    assume(laws.iter().all(|law| *law == laws[0]), "needs one Pareto distribution for all classes")?;
     assume(size > minimum, "needs a size well above the Pareto minimum")?;
     Ok((size / minimum).powf(-critical * (shape - 1.0)))
 }
@@ -92,7 +92,7 @@ pub(super) fn large_job_reneging(setting: &Setting, size: f64) -> Found {
 /// The rate gamma of one more job that never leaves.
 pub(super) fn reduced_rate(setting: &Setting) -> Found {
     setting.assume_plain_sharing()?;
-    let chain = if setting.nobody_quits { Chain::insensitive(setting) } else { Chain::approximating(setting) }?;
+    let chain = if setting.nobody_reneges { Chain::insensitive(setting) } else { Chain::approximating(setting) }?;
     assume(chain.room >= 1.0, "no job is admitted")?;
     setting.classes.iter().try_for_each(|class| power_tail(class, 0.0).map(drop))?;
     Ok(Chain { permanent: chain.permanent + 1.0, room: chain.room - 1.0, ..chain }.solve()?.permanent_rate())

@@ -1,4 +1,4 @@
-//! Tails, partial moments and expectations of a law, taken as a mixture of simple parts.
+//! Tails, partial moments and expectations of a distribution, taken as a mixture of simple parts.
 
 use std::f64::consts::TAU;
 
@@ -144,7 +144,7 @@ impl Part {
         }
     }
 
-    /// Adds the values of ln x at which the law jumps or bends, and a ladder of others around its bulk.
+    /// Adds the values of ln x at which the distribution jumps or bends, and a ladder of others around its bulk.
     fn add_landmarks(&self, points: &mut Vec<f64>) {
         let (centre, spread) = match *self {
             Self::Atoms(ref values, _) => {
@@ -170,7 +170,7 @@ impl Part {
     }
 }
 
-/// A law, as parts with their probabilities.
+/// A distribution, as parts with their probabilities.
 #[derive(Debug, Clone)]
 pub(super) struct Mixture {
     parts: Vec<(f64, Part)>,
@@ -183,7 +183,7 @@ impl Mixture {
         let exponential =
             |mean: f64| if mean > 0.0 { Part::Gamma { shape: 1.0, scale: mean } } else { Part::atoms(&[0.0]) };
         let gamma = |shape: f64, mean: f64| {
-            assume(shape <= LARGEST_SHAPE, "takes gamma and Erlang laws with a shape of at most 10,000")?;
+            assume(shape <= LARGEST_SHAPE, "takes gamma and Erlang distributions with a shape of at most 10,000")?;
             Found::Ok(Part::Gamma { shape, scale: mean / shape })
         };
         let mixed = |parts| Ok(Self { parts, omitted: 0.0 });
@@ -218,17 +218,17 @@ impl Mixture {
         mixed(vec![(1.0, part)])
     }
 
-    /// Uniformization makes a phase-type law a mixture of Erlang laws of one rate.
+    /// Uniformization makes a phase-type distribution a mixture of Erlang distributions of one rate.
     fn of_phases(initial: &[f64], generator: &[Vec<f64>]) -> Found<Self> {
         let (exits, phases) = (absorption_rates(generator), 0..initial.len());
-        assume(initial.len() <= 200, "takes phase-type laws of at most 200 phases")?;
+        assume(initial.len() <= 200, "takes phase-type distributions of at most 200 phases")?;
         let leaving: Vec<f64> = phases.clone().map(|phase| leaving_rate(generator, phase) + exits[phase]).collect();
         let rate = leaving.iter().copied().fold(0.0, f64::max);
         let step =
             |from: usize, to: usize| (if from == to { rate - leaving[from] } else { generator[from][to] }) / rate;
         let (mut chances, mut parts) = (initial.to_vec(), Vec::new());
         while chances.iter().sum::<f64>() > 1e-18 {
-            assume(parts.len() < MOST_ERLANG_PARTS, "the rates of the phase-type law are too far apart")?;
+            assume(parts.len() < MOST_ERLANG_PARTS, "the rates of the phase-type distribution are too far apart")?;
             let ends = chances.iter().zip(&exits).map(|(chance, exit)| chance * exit / rate).sum();
             parts.push((ends, Part::Gamma { shape: parts.len() as f64 + 1.0, scale: 1.0 / rate }));
             chances =
@@ -238,7 +238,7 @@ impl Mixture {
         Ok(Self { parts, omitted: chances.iter().sum() })
     }
 
-    /// A mixture of laws, in proportion to their weights.
+    /// A mixture of distributions, in proportion to their weights.
     pub(super) fn of_several(laws: &[(f64, &Distribution)]) -> Found<Self> {
         let total: f64 = laws.iter().map(|(weight, _)| weight).sum();
         let mut all = Self { parts: Vec::new(), omitted: 0.0 };
@@ -268,7 +268,7 @@ impl Mixture {
         self.sum(|part| part.partial_moment(order, x))
     }
 
-    /// Rising values of ln x that cover the range of integration, between which the law is smooth.
+    /// Rising values of ln x that cover the range of integration, between which the distribution is smooth.
     pub(super) fn landmarks(&self) -> Vec<f64> {
         let mut points = vec![-LOG_RANGE, LOG_RANGE];
         self.parts.iter().for_each(|(_, part)| part.add_landmarks(&mut points));
@@ -278,7 +278,7 @@ impl Mixture {
         points
     }
 
-    /// E[f(X)], for an f that is smooth between the `landmarks`, which must include this law's own.
+    /// E[f(X)], for an f that is smooth between the `landmarks`, which must include this distribution's own.
     pub(super) fn expect(&self, landmarks: &[f64], f: impl Fn(f64) -> f64) -> Found {
         let at_atoms = self.sum(|part| match part {
             Part::Atoms(values, _) => {
@@ -297,12 +297,12 @@ impl Mixture {
         Ok(at_atoms + integrate(landmarks, weighted)?)
     }
 
-    /// Tries the integration on two known answers, which it misses if the law reaches beyond its range.
+    /// Tries the integration on two known answers, which it misses if the distribution reaches beyond its range.
     pub(super) fn assume_integrable(&self, mean: f64) -> Found<()> {
         let landmarks = self.landmarks();
         let (mass, found) = (self.expect(&landmarks, |_| 1.0)?, self.expect(&landmarks, |x| x)?);
         let listed: f64 = self.sum(|_| 1.0);
         let close = (mass - listed).abs() < 1e-10 && (found - mean).abs() <= 1e-10 * mean;
-        assume(close, "the law is too wide or too narrow to integrate accurately")
+        assume(close, "the distribution is too wide or too narrow to integrate accurately")
     }
 }

@@ -160,7 +160,7 @@ fn add_approximations(setting: &Setting, metrics: &[Metric], methods: Methods, a
             Quantity::CriticalLargeJobs => (APPROXIMATING, large_jobs::critical_large_jobs(setting)),
             Quantity::LargeJobReneging(size) => ("large_deviations", large_jobs::large_job_reneging(setting, size)),
             Quantity::PatientSojournTail(time) => ("reduced_service_rate", tail(time)),
-            Quantity::SojournTail(time) if setting.nobody_quits && setting.shares_equally() => {
+            Quantity::SojournTail(time) if setting.nobody_reneges && setting.shares_equally() => {
                 ("reduced_service_rate", tail(time))
             }
             _ => continue,

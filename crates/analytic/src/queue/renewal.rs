@@ -1,4 +1,4 @@
-//! Arrivals with independent gaps of any law: GI/M/1 exactly, and GI/G/c by two moments.
+//! Arrivals with independent interarrival times of any law: GI/M/1 exactly, and GI/G/c by two moments.
 
 use fluxq_linalg::{Matrix, from_rows, gth_solve};
 use fluxq_model::Distribution;
@@ -11,9 +11,9 @@ use super::setting::{Found, Setting, assume, assume_slack, weighted_mean};
 use super::sojourn::Sojourn;
 use crate::search::bisect;
 
-fn gap_law<'a>(setting: &Setting<'a>) -> Found<&'a Distribution> {
+fn interarrival_distribution<'a>(setting: &Setting<'a>) -> Found<&'a Distribution> {
     match setting.active().map(|(_, class)| &class.arrivals).collect::<Vec<_>>()[..] {
-        [Some(Arrivals::Interarrival(gap))] if gap.is_independent() => Ok(gap),
+        [Some(Arrivals::Interarrival(interarrival))] if interarrival.is_independent() => Ok(interarrival),
         _ => Err("needs one class with independent times between arrivals".into()),
     }
 }
@@ -22,17 +22,19 @@ fn gap_law<'a>(setting: &Setting<'a>) -> Found<&'a Distribution> {
 pub(super) fn two_moments(setting: &Setting) -> Found<Means> {
     setting.assume_no_loss()?;
     setting.assume_independent_sizes()?;
-    let of_gaps = |gap: &Distribution| gap.second_moment() / gap.mean().powi(2) - 1.0;
-    let gaps = if setting.poisson_rate().is_ok() { 1.0 } else { of_gaps(gap_law(setting)?) };
+    let variation_of = |interarrival: &Distribution| interarrival.second_moment() / interarrival.mean().powi(2) - 1.0;
+    let interarrivals =
+        if setting.poisson_rate().is_ok() { 1.0 } else { variation_of(interarrival_distribution(setting)?) };
     let squares = setting.active().map(|(at, class)| (setting.rate(Some(at)), class.size().second_moment()));
     let sizes = weighted_mean(squares) / (setting.load(None) / setting.rate(None)).powi(2) - 1.0;
-    assume((gaps + sizes).is_finite(), "needs finite variances and a positive mean size")?;
+    assume((interarrivals + sizes).is_finite(), "needs finite variances and a positive mean size")?;
     let load = setting.load(None) / (setting.speed()? * setting.station.service_places());
-    let wait = time_to_free_server(setting)? / (1.0 - load) * (gaps + sizes).max(0.0) / 2.0;
+    let wait = time_to_free_server(setting)? / (1.0 - load) * (interarrivals + sizes).max(0.0) / 2.0;
     Means::after_waits(setting, vec![wait; setting.classes.len()])
 }
 
-/// GI/M/1. An arrival finds n jobs with probability (1 - sigma) sigma^n, where sigma = E[exp(-mu (1 - sigma) gap)].
+/// GI/M/1. An arrival finds n jobs with probability (1 - sigma) sigma^n, where sigma = E[exp(-mu (1 - sigma)
+/// interarrival time)].
 #[derive(Debug)]
 pub(super) struct Geometric {
     sigma: f64,
@@ -49,9 +51,10 @@ impl Geometric {
         assume(station.discipline != Discipline::Srpt, "needs a discipline that does not look at sizes")?;
         setting.assume_no_loss()?;
         assume(setting.classes.len() == 1, "needs one class")?;
-        let (gap, service_rate) = (gap_law(setting)?, setting.exponential_size_rate()? * setting.speed()?);
+        let (interarrival, service_rate) =
+            (interarrival_distribution(setting)?, setting.exponential_size_rate()? * setting.speed()?);
         let load = setting.rate(None) / service_rate;
-        let transform = Transform::of(gap, load)?;
+        let transform = Transform::of(interarrival, load)?;
         let mut failure = None;
         let empty = bisect(0.0, 1.0, |empty| match transform.at(service_rate * empty) {
             Ok((_, complement)) => complement <= empty,
@@ -86,7 +89,7 @@ impl Geometric {
     }
 }
 
-/// The Laplace transform of a gap.
+/// The Laplace transform of a interarrival time.
 enum Transform<'a> {
     Closed(&'a Distribution),
     Integrated(Mixture, Vec<f64>),
@@ -94,19 +97,19 @@ enum Transform<'a> {
 
 impl<'a> Transform<'a> {
     /// The root's relative error is the transform's over 1 - load.
-    fn of(gap: &'a Distribution, load: f64) -> Found<Self> {
+    fn of(interarrival: &'a Distribution, load: f64) -> Found<Self> {
         use Distribution::{Constant, Erlang, Gamma, Hyperexponential, PhaseType};
-        if let Constant(_) | Erlang { .. } | Gamma { .. } | Hyperexponential { .. } | PhaseType { .. } = gap {
-            return assume_slack(load, 1e-6).map(|()| Self::Closed(gap));
+        if let Constant(_) | Erlang { .. } | Gamma { .. } | Hyperexponential { .. } | PhaseType { .. } = interarrival {
+            return assume_slack(load, 1e-6).map(|()| Self::Closed(interarrival));
         }
         assume_slack(load, 5e-4)?;
-        let law = Mixture::of(gap)?;
-        law.assume_integrable(gap.mean())?;
+        let law = Mixture::of(interarrival)?;
+        law.assume_integrable(interarrival.mean())?;
         let landmarks = law.landmarks();
         Ok(Self::Integrated(law, landmarks))
     }
 
-    /// E[exp(-s gap)] and 1 minus that, neither by subtraction.
+    /// E[exp(-s interarrival time)] and 1 minus that, neither by subtraction.
     fn at(&self, s: f64) -> Found<(f64, f64)> {
         let of_exponent = |exponent: f64| ((-exponent).exp(), -(-exponent).exp_m1());
         let gamma = |shape: f64, mean: f64| of_exponent(shape * (s * mean / shape).ln_1p());
@@ -120,7 +123,7 @@ impl<'a> Transform<'a> {
             }
             // The chances that the phases end before, and after, a clock of rate s.
             Self::Closed(Distribution::PhaseType { initial, generator }) => {
-                assume(initial.len() <= 500, "takes phase-type laws of at most 500 phases")?;
+                assume(initial.len() <= 500, "takes phase-type distributions of at most 500 phases")?;
                 let ends = absorption_rates(generator);
                 let exits: Vec<f64> = ends.iter().map(|rate| rate + s).collect();
                 let right = Matrix::from_fn(ends.len(), 2, |phase, column| if column == 0 { ends[phase] } else { s });
@@ -128,9 +131,10 @@ impl<'a> Transform<'a> {
                 initial.iter().zip((0..ends.len()).map(|at| (first[(at, 0)], first[(at, 1)]))).fold((0.0, 0.0), mix)
             }
             Self::Closed(constant) => of_exponent(s * constant.mean()),
-            Self::Integrated(law, points) => {
-                (law.expect(points, |gap| of_exponent(s * gap).0)?, law.expect(points, |gap| of_exponent(s * gap).1)?)
-            }
+            Self::Integrated(law, points) => (
+                law.expect(points, |interarrival| of_exponent(s * interarrival).0)?,
+                law.expect(points, |interarrival| of_exponent(s * interarrival).1)?,
+            ),
         })
     }
 }

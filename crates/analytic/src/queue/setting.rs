@@ -38,10 +38,11 @@ pub(super) fn assume_slack(load: f64, margin: f64) -> Found<()> {
 
 /// Whether no two jobs come from outside at one instant.
 pub(super) fn arrive_apart<'a>(classes: impl Iterator<Item = &'a Class>) -> bool {
-    let gaps = classes
-        .filter_map(|class| if let Some(Arrivals::Interarrival(gap)) = &class.arrivals { Some(gap) } else { None });
-    let on_a_lattice: Vec<_> = gaps.filter(|gap| gap.has_atom()).collect();
-    on_a_lattice.len() <= 1 && !on_a_lattice.iter().any(|gap| gap.may_be_zero())
+    let interarrivals = classes.filter_map(|class| {
+        if let Some(Arrivals::Interarrival(interarrival)) = &class.arrivals { Some(interarrival) } else { None }
+    });
+    let on_a_lattice: Vec<_> = interarrivals.filter(|interarrival| interarrival.has_atom()).collect();
+    on_a_lattice.len() <= 1 && !on_a_lattice.iter().any(|interarrival| interarrival.may_be_zero())
 }
 
 /// A single station in its steady state.
@@ -53,7 +54,7 @@ pub(super) struct Setting<'a> {
     rates: Vec<f64>,
     loads: Vec<f64>,
     /// Whether no job can run out of patience.
-    pub(super) nobody_quits: bool,
+    pub(super) nobody_reneges: bool,
 }
 
 impl<'a> Setting<'a> {
@@ -62,8 +63,8 @@ impl<'a> Setting<'a> {
         let classes: Vec<&Class> = queue.classes.values().collect();
         let rates = classes.iter().map(|class| class.rate()).collect();
         let loads = classes.iter().map(|class| class.load()).collect();
-        let mut setting = Self { station, classes, rates, loads, nobody_quits: false };
-        setting.nobody_quits = !setting.classes.iter().any(|class| setting.may_quit(class));
+        let mut setting = Self { station, classes, rates, loads, nobody_reneges: false };
+        setting.nobody_reneges = !setting.classes.iter().any(|class| setting.may_renege(class));
         Some(setting)
     }
 
@@ -97,7 +98,7 @@ impl<'a> Setting<'a> {
     }
 
     pub(super) fn assume_no_loss(&self) -> Found<()> {
-        assume(!self.station.turns_away() && self.nobody_quits, "needs no `max_jobs`, balking or reneging")
+        assume(!self.station.turns_away() && self.nobody_reneges, "needs no `max_jobs`, balking or reneging")
     }
 
     pub(super) fn assume_independent_sizes(&self) -> Found<()> {
@@ -128,7 +129,8 @@ impl<'a> Setting<'a> {
             && station.service_places() + station.permanent as f64 <= station.server_count()
     }
 
-    /// Kelly's symmetric queues, where the law of the number of jobs depends on the sizes through their mean alone.
+    /// Kelly's symmetric queues, where the distribution of the number of jobs depends on the sizes through their mean
+    /// alone.
     pub(super) fn is_symmetric(&self) -> bool {
         let stack = self.station.discipline == Discipline::LifoPreemptive && self.station.servers == 1;
         stack || self.shares_equally() || self.has_own_servers()
@@ -164,9 +166,9 @@ impl<'a> Setting<'a> {
     }
 
     /// Patience of theta times the size cannot bite if theta x speed x min(1, servers / `max_jobs`) >= 1.
-    pub(super) fn may_quit(&self, class: &Class) -> bool {
+    pub(super) fn may_renege(&self, class: &Class) -> bool {
         let (Some(patience), station) = (&class.patience, self.station) else { return false };
-        if !class.quits_in_service(station.discipline) {
+        if !class.reneges_in_service(station.discipline) {
             let starts_at_once = station.never_queues() || station.service_places() >= station.most_jobs();
             return !starts_at_once || station.discipline == Discipline::TokenBucket;
         }

@@ -1,9 +1,9 @@
-//! The law of a completed job's sojourn, where it waits its turn and is then served at full speed.
+//! The distribution of a completed job's sojourn, where it waits its turn and is then served at full speed.
 
 use fluxq_model::queue::Quantity;
 
 use super::birth_death::StationaryDistribution;
-use super::count::{Count, Quitting};
+use super::count::{Count, Reneging};
 use super::mixture::Mixture;
 use super::setting::{Found, Setting, assume};
 use super::tagged::found_on_admission;
@@ -40,7 +40,7 @@ impl Sojourn {
 
     /// Where every admitted job has its own server.
     pub(super) fn of_service_alone(setting: &Setting, class: Option<usize>) -> Found<Self> {
-        assume(setting.nobody_quits, "needs jobs that cannot run out of patience")?;
+        assume(setting.nobody_reneges, "needs jobs that cannot run out of patience")?;
         assume(setting.station.most_jobs() > 0.0, "no job is admitted")?;
         let laws: Vec<_> = (setting.active().filter(|(at, _)| class.is_none_or(|class| class == *at)))
             .map(|(at, class)| (setting.rate(Some(at)), class.size()))
@@ -60,15 +60,15 @@ impl Sojourn {
     pub(super) fn in_order(setting: &Setting, count: &Count) -> Found<Self> {
         let chain = &count.chain;
         assume(chain.room > 0.0, "no job is admitted")?;
-        let (quitting, in_service) = match chain.quitting {
-            Quitting::Exponential { rate, in_service } => (rate, if in_service { rate } else { 0.0 }),
+        let (reneging, in_service) = match chain.reneging {
+            Reneging::Exponential { rate, in_service } => (rate, if in_service { rate } else { 0.0 }),
             _ => (0.0, 0.0),
         };
         let (servers, ending) = (chain.service_places, chain.speed / chain.mean_size + in_service);
         if setting.has_own_servers() {
             return Ok(Self::exponential(ending));
         }
-        assume(setting.serves_in_order(), "gives the law of a sojourn only for service in order of arrival")?;
+        assume(setting.serves_in_order(), "gives the distribution of a sojourn only for service in order of arrival")?;
         if setting.assume_no_loss().is_ok() {
             return Ok(Self::without_losses(&count.law, chain.arrival / ending, servers, ending));
         }
@@ -76,16 +76,16 @@ impl Sojourn {
         let (at_once, behind) = found.split_at(found.len().min(servers as usize));
         // From place j a job is served with probability C / (C + j nu), and if so has moved up at the rate C + j nu.
         let line =
-            (1..).zip(behind).map(|(place, chance)| chance * clearing / (clearing + f64::from(place) * quitting));
-        Self::of_line(at_once.iter().sum(), line.collect(), clearing, quitting, ending)
+            (1..).zip(behind).map(|(place, chance)| chance * clearing / (clearing + f64::from(place) * reneging));
+        Self::of_line(at_once.iter().sum(), line.collect(), clearing, reneging, ending)
     }
 
     /// Uniformizes the way from the places in `line`, first place first, through service.
-    fn of_line(mut served: f64, mut line: Vec<f64>, clearing: f64, quitting: f64, ending: f64) -> Found<Self> {
+    fn of_line(mut served: f64, mut line: Vec<f64>, clearing: f64, reneging: f64, ending: f64) -> Found<Self> {
         let total = served + line.iter().sum::<f64>();
-        let rate = clearing + line.len() as f64 * quitting;
+        let rate = clearing + line.len() as f64 * reneging;
         let (ends, mut beyond) = ((ending / rate).min(1.0), vec![1.0]);
-        if quitting == 0.0 {
+        if reneging == 0.0 {
             // Everyone moves up at each tick.
             let mut waiting = vec![0.0; line.len() + 1];
             (0..line.len()).rev().for_each(|place| waiting[place] = waiting[place + 1] + line[place]);
@@ -95,7 +95,7 @@ impl Sojourn {
             }
             return Ok(Self::Ticks { rate, beyond, ends });
         }
-        let (places, each, mut work) = (line.len(), quitting / rate, 0);
+        let (places, each, mut work) = (line.len(), reneging / rate, 0);
         while !line.is_empty() {
             work += line.len();
             assume(work <= MOST_WORK && places * places <= 2 * MOST_WORK, "the line is too long to follow in seconds")?;
@@ -141,10 +141,10 @@ impl Sojourn {
             Quantity::SojournTail(time) => {
                 let tail = self.tail(time)?.min(1.0);
                 let cut_short = matches!(self, Self::Service { size, .. } if size.omitted > 1e-9 * tail);
-                assume(!cut_short, "this is too far out in the tail of a phase-type law").map(|()| tail)
+                assume(!cut_short, "this is too far out in the tail of a phase-type distribution").map(|()| tail)
             }
             Quantity::SojournQuantile(order) => self.quantile(order),
-            _ => unreachable!("a sojourn's law does not give {quantity:?}"),
+            _ => unreachable!("a sojourn's distribution does not give {quantity:?}"),
         }
     }
 

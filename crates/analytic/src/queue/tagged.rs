@@ -1,7 +1,7 @@
 //! The fate of one arriving job under exponential sizes and patience. Little's law cannot give the times of the jobs
-//! that complete, since it counts those that quit as well.
+//! that complete, since it counts those that renege as well.
 
-use super::count::{Chain, Count, Quitting};
+use super::count::{Chain, Count, Reneging};
 use super::setting::{Found, Setting, assume};
 
 const MOST_LEVELS: f64 = 2e6;
@@ -11,13 +11,13 @@ pub(super) struct Fate {
     /// Of the jobs that complete.
     pub(super) mean_sojourn: f64,
     pub(super) mean_wait: f64,
-    /// The work done on a job that quits, averaged over all arrivals.
+    /// The work done on a job that reneges, averaged over all arrivals.
     pub(super) wasted_work: f64,
 }
 
 pub(super) fn fate(setting: &Setting, count: &Count) -> Found<Fate> {
     let chain = &count.chain;
-    let Quitting::Exponential { rate, in_service } = chain.quitting else {
+    let Reneging::Exponential { rate, in_service } = chain.reneging else {
         return Err("needs exponential patience".into());
     };
     assume(setting.ignores_classes(), "needs a discipline that treats all classes alike")?;
@@ -43,12 +43,12 @@ pub(super) fn found_on_admission(count: &Count) -> Found<Vec<f64>> {
     Ok(found)
 }
 
-/// The others form a birth-death chain that ends when the job completes or quits. With A minus its generator, the
+/// The others form a birth-death chain that ends when the job completes or reneges. With A minus its generator, the
 /// chance of completing solves A h = completion rate, E[time; completed] solves A t = h, and so on.
-fn among_sharers(chain: &Chain, quitting: f64, found: &[f64]) -> Fate {
+fn among_sharers(chain: &Chain, reneging: f64, found: &[f64]) -> Fate {
     let top = found.len();
     let work: Vec<f64> = (1..=top).map(|jobs| chain.rate_each(jobs as f64)).collect();
-    let ending = |others: usize| work[others] / chain.mean_size + quitting;
+    let ending = |others: usize| work[others] / chain.mean_size + reneging;
     let up = |others: usize| if others + 1 < top { chain.arrival * chain.admits(others as f64 + 1.0) } else { 0.0 };
     // Tridiagonal elimination from level 0 up, which carries each level's rate of ending and so never subtracts.
     let solve = |mut right: Vec<f64>| {
@@ -69,8 +69,8 @@ fn among_sharers(chain: &Chain, quitting: f64, found: &[f64]) -> Fate {
     };
     let mean = |values: &[f64]| values.iter().zip(found).map(|(value, chance)| value * chance).sum::<f64>();
     let completes = solve(work.iter().map(|work| work / chain.mean_size).collect());
-    let quits = solve(vec![quitting; top]);
-    let wasted = solve(work.iter().zip(quits).map(|(work, quits)| work * quits).collect());
+    let reneges = solve(vec![reneging; top]);
+    let wasted = solve(work.iter().zip(reneges).map(|(work, reneges)| work * reneges).collect());
     Fate {
         mean_sojourn: mean(&solve(completes.clone())) / mean(&completes),
         mean_wait: 0.0,
@@ -78,18 +78,19 @@ fn among_sharers(chain: &Chain, quitting: f64, found: &[f64]) -> Fate {
     }
 }
 
-/// From place j in line a job moves up at the rate C + (j - 1) nu, where C is that of departures from service, and quits
-/// at the rate nu. So it reaches service with probability C / (C + j nu), after a mean time of the sum of 1 / (C + i nu).
-fn in_line(chain: &Chain, quitting: f64, quitting_in_service: f64, found: &[f64]) -> Fate {
-    let ending = chain.speed / chain.mean_size + quitting_in_service;
+/// From place j in line a job moves up at the rate C + (j - 1) nu, where C is that of departures from service, and
+/// reneges at the rate nu. So it reaches service with probability C / (C + j nu), after a mean time of the sum of 1 /
+/// (C + i nu).
+fn in_line(chain: &Chain, reneging: f64, reneging_in_service: f64, found: &[f64]) -> Fate {
+    let ending = chain.speed / chain.mean_size + reneging_in_service;
     let clearing = chain.service_places * ending;
     let (mut wait, mut served, mut waited) = (0.0, 0.0, 0.0);
     for (others, chance) in found.iter().enumerate() {
         let place = (others as f64 + 1.0 - chain.service_places).max(0.0);
-        wait += if place > 0.0 { 1.0 / (clearing + place * quitting) } else { 0.0 };
-        let reaches_service = chance * clearing / (clearing + place * quitting);
+        wait += if place > 0.0 { 1.0 / (clearing + place * reneging) } else { 0.0 };
+        let reaches_service = chance * clearing / (clearing + place * reneging);
         (served, waited) = (served + reaches_service, waited + reaches_service * wait);
     }
-    let wasted_work = served * (quitting_in_service / ending) * (chain.speed / ending);
+    let wasted_work = served * (reneging_in_service / ending) * (chain.speed / ending);
     Fate { mean_sojourn: waited / served + 1.0 / ending, mean_wait: waited / served, wasted_work }
 }

@@ -83,7 +83,7 @@ pub(crate) fn path(
     link(access).started(streams).write_path(length, sink, meter)
 }
 
-/// The fast simulator, if both laws are exponential and the feedback is immediate.
+/// The fast simulator, if both distributions are exponential and the feedback is immediate.
 fn markov(query: &Query<Access, Metric>) -> Result<Option<Markov>, Halt> {
     let access = &query.system;
     let supported = query.features.within(&[MARKOV_FEATURES]);
@@ -112,7 +112,7 @@ fn link(access: &Access) -> Link<Users> {
 
 fn dimensions(access: &Access) -> Dimensions {
     let Access { think_time, file_size, guaranteed_rate, .. } = access;
-    // The mean of what is left of a period in progress, E[X^2] / 2 E[X], is how long its law remembers.
+    // The mean of what is left of a period in progress, E[X^2] / 2 E[X], is how long its distribution remembers.
     let memory = |law: &Distribution| {
         Some(law.second_moment() / (2.0 * law.mean())).filter(|memory| memory.is_finite()).unwrap_or(law.mean())
     };

@@ -1,4 +1,4 @@
-//! The access link with exponential laws, as a table of cells.
+//! The access link with exponential distributions, as a table of cells.
 
 use fluxq_model::access::Access;
 use fluxq_model::buffer::drift;

@@ -154,7 +154,8 @@ proptest! {
     }
 }
 
-/// The lanes draw the very think times and files of the general simulator, so their paths agree until rounding parts them.
+/// The lanes draw the very think times and files of the general simulator, so their paths agree until rounding parts
+/// them.
 #[test]
 fn a_few_users_in_lanes_follow_the_general_path() {
     let sizes = ["{ lognormal = { mean = 0.5, cv = 1 } }", "0.5", "{ sequence = [0.2, 0.8, 0.5] }"];

@@ -71,7 +71,7 @@ pub(super) struct PushScale {
     /// Active users from one class to the next.
     pub(super) step: f64,
     /// What an active user counts for in addition, once a file has lasted many mean sizes: an old file promises more
-    /// than a new one under a long-tailed law, and less under a regular one.
+    /// than a new one under a long-tailed distribution, and less under a regular one.
     age_bonus: f64,
     mean_size: f64,
 }

@@ -1,7 +1,8 @@
 //! A fluid buffer drained at a constant rate: what the `access` and `fluid` simulators share.
 //!
 //! A path is a chain of linear [`Piece`]s. Two simulators make them. [`cells`] is the fast one, for Markov models, and
-//! walks a table. [`link`] is the general one, for any laws and for delayed feedback. [`statistics`] turns pieces into metrics.
+//! walks a table. [`link`] is the general one, for any distributions and for delayed feedback. [`statistics`] turns
+//! pieces into metrics.
 
 pub(crate) mod cells;
 mod excursions;

@@ -163,7 +163,7 @@ impl<'a> FluidStatistics<'a> {
             }
         }
         if let Some(histogram) = &mut self.histogram {
-            // One evenly placed point of each piece, weighted by its duration, has the law of the content.
+            // One evenly placed point of each piece, weighted by its duration, has the distribution of the content.
             self.spot += if self.spot < 1.0 - GOLDEN { GOLDEN } else { GOLDEN - 1.0 };
             histogram.record(piece.from + self.spot * (piece.to - piece.from), piece.duration * times);
         }

@@ -1,4 +1,4 @@
-//! A law as parts, and each part as bands of ever rarer sizes.
+//! A distribution as parts, and each part as bands of ever rarer sizes.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -15,10 +15,10 @@ const BANDS: i32 = 31;
 /// A light tail is hardly worth more bands than these.
 const LIGHT_BANDS: i32 = 8;
 
-/// Some of a law's draws.
+/// Some of a distribution's draws.
 #[derive(Debug, Clone)]
 pub(crate) struct Part {
-    /// What stands before the law's key in a message.
+    /// What stands before the distribution's key in a message.
     pub(super) name: String,
     pub(super) remedy: Option<&'static str>,
     pub(super) chance: f64,
@@ -36,7 +36,8 @@ pub(super) fn exponential_bands(mean: f64) -> Arc<[Band]> {
     bands(LIGHT_BANDS, |tail| -mean * tail.ln())
 }
 
-/// The largest draws of a light-tailed law are ordinary noise, unless the law itself is `seldom` drawn from.
+/// The largest draws of a light-tailed distribution are ordinary noise, unless the distribution itself is `seldom`
+/// drawn from.
 pub(crate) fn parts(law: &Distribution, seldom: bool) -> Vec<Part> {
     let part = |name: &str, chance: f64, sizes| Part {
         name: name.to_owned(),
@@ -77,7 +78,7 @@ pub(crate) fn parts(law: &Distribution, seldom: bool) -> Vec<Part> {
             phases(&mut probabilities.iter().copied().zip(means.iter().copied()))
         }
         // With s the time spent in a phase and m the time left from it, exponentials of mean m and chance s / m have
-        // the law's first two moments.
+        // the distribution's first two moments.
         Distribution::PhaseType { ref initial, ref generator } => {
             let unit = Matrix::identity(initial.len(), initial.len());
             let times = gth_solve(&from_rows(generator), &exit_rates(generator), &unit).expect("every phase ends");

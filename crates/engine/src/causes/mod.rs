@@ -1,4 +1,5 @@
-//! What the parameters say that a run must have met: a rare phase, class, route or outage, or the far tail of a law.
+//! What the parameters say that a run must have met: a rare phase, class, route or outage, or the far tail of a
+//! distribution.
 //!
 //! No sample variance shows a cause that did not occur. So each model lists its causes with rough sizes, and `study`
 //! widens an interval by the part of them that a run of its length may have missed. The sizes only ever widen.
@@ -113,7 +114,7 @@ pub(crate) fn recovery_time(slack: f64, capacity: f64, bounded: bool) -> f64 {
     1.0 / slack.max(capacity * if bounded || slack <= 0.0 { 0.5 } else { LEAST_SLACK })
 }
 
-/// The causes among `rate` draws in unit time from a law, which make this `share` of the model's events.
+/// The causes among `rate` draws in unit time from a distribution, which make this `share` of the model's events.
 pub(crate) fn of_law(key: &str, parts: &[Part], rate: f64, share: f64, impact: Impact) -> Vec<Cause> {
     let cause = |part: &Part| Cause {
         name: format!("{} `{key}`", part.name),

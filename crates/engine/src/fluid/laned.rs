@@ -1,4 +1,5 @@
-//! A small Markov source in vector lanes. Each step passes over all its transitions, and each lane keeps the one it takes.
+//! A small Markov source in vector lanes. Each step passes over all its transitions, and each lane keeps the one it
+//! takes.
 
 use fluxq_model::buffer::drift;
 use fluxq_model::chain::leaving_rate;

@@ -13,7 +13,7 @@ pub(super) fn binomial(trials: u64, chance: f64, generator: &mut Generator) -> u
     Binomial::new(trials, chance.min(1.0)).expect("the chance is a probability").sample(generator)
 }
 
-/// A multinomial law, drawn as one binomial for each outcome.
+/// A multinomial distribution, drawn as one binomial for each outcome.
 #[derive(Debug, Clone)]
 pub(super) struct Split {
     /// Each outcome's probability, given that it is none of those before.
@@ -45,7 +45,7 @@ impl Split {
     }
 }
 
-/// One binomial law as an alias table, for a count that is drawn in every slot.
+/// One binomial distribution as an alias table, for a count that is drawn in every slot.
 #[derive(Debug, Clone)]
 pub(super) struct BinomialTable {
     least: u64,

@@ -6,7 +6,7 @@
 use super::counts::{Split, binomial};
 use crate::streams::Generator;
 
-/// The law of the phases, tilted by exp(tilt x the slots that a source is on) in each of some first stretches.
+/// The distribution of the phases, tilted by exp(tilt x the slots that a source is on) in each of some first stretches.
 #[derive(Debug, Clone)]
 pub(super) struct PhaseLaw {
     /// For each cohort: the phases that are on in slot 0, and those that are off.

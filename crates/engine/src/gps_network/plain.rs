@@ -39,7 +39,8 @@ impl Plain {
         let (system, whole) = (&query.system, query.system.layout());
         let watched: Vec<_> = query.metrics.iter().flat_map(|metric| places(metric, &whole)).collect();
         let layout = if watched.is_empty() { whole } else { whole.upstream_of(&watched) };
-        // Without buffers every metric is a mean over the law of one slot, which independent slots find soonest.
+        // Without buffers every metric is a mean over the distribution of one slot, which independent slots find
+        // soonest.
         let sources = Sources::of(system, &layout, layout.has_buffers());
         let scores: Vec<Score> = query.metrics.iter().map(|metric| Score::new(metric, system, &layout)).collect();
         let schedule = Schedule::of(&sources);

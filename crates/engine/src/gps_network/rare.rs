@@ -210,7 +210,7 @@ impl MixtureRun<'_> {
         (mixture.score.of(&self.history.network), settled)
     }
 
-    /// The last sample's density under the sources' own law, over that under the mixture.
+    /// The last sample's density under the sources' own distribution, over that under the mixture.
     fn likelihood_ratio(&mut self) -> f64 {
         let Mixture { components, offsets, .. } = self.mixture;
         self.history.reach_back(&components[self.chosen].laws, components[components.len() - 1].window);

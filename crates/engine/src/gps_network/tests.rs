@@ -1,4 +1,4 @@
-//! The slot of a network, and the laws of the traffic.
+//! The slot of a network, and the distributions of the traffic.
 
 use fluxq_model::Model;
 use fluxq_model::gps_network::GpsNetwork;

@@ -1,4 +1,4 @@
-//! The work that a class sends, slot after slot, under its own law or a tilted one.
+//! The work that a class sends, slot after slot, under its own distribution or a tilted one.
 //!
 //! Every source is stationary and looks the same backwards in time, so a stream may be read in either direction.
 
@@ -25,7 +25,7 @@ pub(super) struct Sources {
     split: Split,
 }
 
-/// The sources' law times exp(theta x the work) in each of some first stretches of slots, normalised.
+/// The sources' distribution times exp(theta x the work) in each of some first stretches of slots, normalised.
 #[derive(Debug, Clone)]
 pub(super) struct SlotDistribution {
     /// The logarithm of the normalising constant, for the whole class.
@@ -35,7 +35,7 @@ pub(super) struct SlotDistribution {
 
 #[derive(Debug, Clone)]
 enum Dynamics {
-    /// Where each stretch ends, and the levels' law in it.
+    /// Where each stretch ends, and the levels' distribution in it.
     Independent(Vec<(usize, Split)>),
     /// The chance to start on, the chances to turn on and off in each tilted step, and those after them.
     Markov {
@@ -47,7 +47,7 @@ enum Dynamics {
 }
 
 impl Sources {
-    /// The sources of a layout's classes. `with_memory` is false where only the law of a single slot matters.
+    /// The sources of a layout's classes. `with_memory` is false where only the distribution of a single slot matters.
     pub(super) fn of(network: &GpsNetwork, layout: &Layout, with_memory: bool) -> Vec<Self> {
         let classes: Vec<_> = network.classes.iter().collect();
         let sources = |(name, class): (&String, &Class)| {

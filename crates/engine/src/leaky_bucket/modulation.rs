@@ -7,9 +7,9 @@ use fluxq_model::leaky_bucket::{Batch, Source, gcd};
 pub(super) struct Modulation {
     /// Each row sums to 1, to rounding.
     pub(super) transitions: Vec<Vec<f64>>,
-    /// A bounded law is a table.
+    /// A bounded distribution is a table.
     pub(super) batches: Vec<Batch>,
-    /// The stationary law.
+    /// The stationary distribution.
     pub(super) shares: Vec<f64>,
     /// Each state's number in the scenario.
     pub(super) labels: Vec<usize>,

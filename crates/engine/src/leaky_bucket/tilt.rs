@@ -1,7 +1,7 @@
 //! The source under an exponential change of measure, with its likelihood ratio.
 //!
 //! A slot that moves from state i to j with a cells becomes exp(theta a) v_j / Z_i times as likely, where
-//! Z_i = sum_j P_ij E[exp(theta A_j)] v_j. Any theta and positive v give a valid law, and its exact ratio.
+//! Z_i = sum_j P_ij E[exp(theta A_j)] v_j. Any theta and positive v give a valid distribution, and its exact ratio.
 
 use fluxq_model::leaky_bucket::Batch;
 
@@ -31,7 +31,7 @@ struct Stir {
 }
 
 impl Tilt {
-    /// `None` unless the tilted law is within the range of floating point.
+    /// `None` unless the tilted distribution is within the range of floating point.
     pub(super) fn new(plain: &Modulation, theta: f64, log_v: &[f64]) -> Option<Self> {
         let gains: Vec<f64> = plain.batches.iter().zip(log_v).map(|(batch, v)| batch.log_mgf(theta) + v).collect();
         (theta >= 0.0 && log_v.len() == plain.batches.len() && gains.iter().all(|gain| gain.is_finite()))

@@ -9,7 +9,7 @@ use fluxq_model::queue::{
 use crate::causes::{LEAST_SLACK, Modulated, Part, SUDDEN, of_law, parts, recovery_time};
 use crate::{Cause, Exposure, Impact, Response};
 
-/// A law with less than this share of the model's events is seldom drawn from.
+/// A distribution with less than this share of the model's events is seldom drawn from.
 const SELDOM: f64 = 0.01;
 
 /// The flows through the stations, if no job is lost.
@@ -76,7 +76,7 @@ impl<'a> Traffic<'a> {
     }
 
     fn add_sizes(&self, causes: &mut Vec<Cause>, place: usize, name: &str, class: &Class, entry_rate: f64) {
-        // Long routes mostly repeat one law.
+        // Long routes mostly repeat one distribution.
         let mut last: Option<(&Distribution, bool, Vec<Part>)> = None;
         for stage in class.stages() {
             let (load, rate) = (&self.stations[stage.station], entry_rate * stage.visits);
@@ -99,11 +99,11 @@ impl<'a> Traffic<'a> {
 
     fn add_arrivals(&self, causes: &mut Vec<Cause>, name: &str, class: &Class, rate: f64) {
         match &class.arrivals {
-            Some(Arrivals::Interarrival(gap)) => {
+            Some(Arrivals::Interarrival(interarrival)) => {
                 let severity = rate / self.entry_rates.iter().sum::<f64>();
                 let (key, impact) = (format!("classes.{name}.arrivals.interarrival"), Impact::lasting(rate));
                 let impact = Impact { severity, ..impact };
-                causes.extend(of_law(&key, &parts(gap, false), rate, rate / self.event_rate, impact));
+                causes.extend(of_law(&key, &parts(interarrival, false), rate, rate / self.event_rate, impact));
             }
             Some(Arrivals::Map(map)) => {
                 // A burst shows first at the station that the class loads most.
@@ -130,7 +130,7 @@ impl<'a> Traffic<'a> {
                 causes.extend(self.of_chain(&key, &chain.generator, drifts, load, Some(place)));
             }
             Speed::SemiMarkov(SemiMarkov { states, transitions, .. }) => {
-                // The chain with the same mean stays gives the rare states, and each law its own long stays.
+                // The chain with the same mean stays gives the rare states, and each distribution its own long stays.
                 let chance = |from: usize, to: usize| match transitions {
                     Some(rows) => rows[from][to],
                     None => f64::from(to == (from + 1) % states.len()),
@@ -223,7 +223,7 @@ impl Load<'_> {
             false => 1.0 / self.speed + lacking * self.recovery_time(),
         };
         let patience =
-            class.patience.as_ref().filter(|it| it.per_size() == 0.0 && class.quits_in_service(station.discipline));
+            class.patience.as_ref().filter(|it| it.per_size() == 0.0 && class.reneges_in_service(station.discipline));
         Impact {
             time,
             memory: time,

@@ -26,7 +26,8 @@ const NETWORK_ROUNDING: f64 = 0.5 * REBASE_STEPS as f64 * f64::EPSILON;
 pub(super) const WORK_ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// How far two times that were typed as equal decimals may be apart, as a share of either.
 const DECIMAL_EPSILON: f64 = 2.0 * f64::EPSILON;
-/// The clock rebases early rather than add a delay below this share of its reading, so that every delay keeps ten digits.
+/// The clock rebases early rather than add a delay below this share of its reading, so that every delay keeps ten
+/// digits.
 pub(super) const FINEST_DELAY: f64 = 1e-6;
 /// Early rebases may move so many times for each step.
 const EARLY_MOVES_A_STEP: usize = 16;

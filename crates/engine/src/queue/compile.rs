@@ -159,7 +159,7 @@ impl Compiled {
                 station: StationId::new(stage.station),
                 size,
                 patience,
-                reneges_in_service: class.quits_in_service(station.discipline),
+                reneges_in_service: class.reneges_in_service(station.discipline),
                 may_return: class.population.is_some()
                     || stage.next.iter().any(|(to, _)| stages[*to].station == stage.station),
                 sure_room: self.admissions[stage.station].sure_room,

@@ -1,7 +1,8 @@
 //! The event loop, for one station and for networks alike.
 //!
-//! An event costs O(log(sources + stations)), beside its cost at the stations that it touches. One that shares its instant
-//! with no other is carried out at once. Otherwise its parts are deferred, and come back in the order of the tie rule.
+//! An event costs O(log(sources + stations)), beside its cost at the stations that it touches. One that shares its
+//! instant with no other is carried out at once. Otherwise its parts are deferred, and come back in the order of the
+//! tie rule.
 //!
 //! Without `FULL`, here and in what the loop calls, the code for ties, deadlines and changes of speed is compiled out.
 

@@ -46,9 +46,9 @@ impl Activity {
     fn add_class(&mut self, name: &str, class: &Class, rate: f64, stations: &Stations) {
         match &class.arrivals {
             Some(Arrivals::Poisson(rate)) => self.random |= *rate > 0.0,
-            Some(Arrivals::Interarrival(gap)) => {
-                self.draws(format!("classes.{name}.arrivals.interarrival"), gap, rate);
-                self.lasts(memory(gap));
+            Some(Arrivals::Interarrival(interarrival)) => {
+                self.draws(format!("classes.{name}.arrivals.interarrival"), interarrival, rate);
+                self.lasts(memory(interarrival));
             }
             Some(Arrivals::Times(_) | Arrivals::Trace(_)) => {}
             Some(Arrivals::Map(map)) => {
@@ -112,10 +112,10 @@ fn memory(law: &Distribution) -> f64 {
     }
 }
 
-/// How long a visit lasts if the job is served alone, where `time` sums up a law.
+/// How long a visit lasts if the job is served alone, where `time` sums up a distribution.
 fn stay(class: &Class, stage: &Stage, stations: &Stations, time: fn(&Distribution) -> f64) -> f64 {
     let (_, station, speed) = stations[stage.station];
-    let cuts_short = |patience: &&Patience| patience.per_size() == 0.0 && class.quits_in_service(station.discipline);
+    let cuts_short = |patience: &&Patience| patience.per_size() == 0.0 && class.reneges_in_service(station.discipline);
     let patience = class.patience.as_ref().filter(cuts_short).map_or(f64::INFINITY, |patience| time(patience.time()));
     patience.min(time(&stage.size) / speed)
 }

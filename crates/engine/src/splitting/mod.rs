@@ -3,7 +3,8 @@
 //! An ensemble of weighted copies of the model advances in short steps. After each step the copies are sorted into
 //! levels of importance, and each occupied level is resampled to a fixed number of copies with the same total weight.
 //! Resampling changes no expectation, so the weighted totals are unbiased whatever the levels are, and the model may
-//! have any laws. The levels only decide the variance. They are learnt from a tuning run, with no help from theory.
+//! have any distributions. The levels only decide the variance. They are learnt from a tuning run, with no help from
+//! theory.
 
 mod ensemble;
 mod importance;

@@ -40,7 +40,8 @@ impl PhaseType {
     }
 }
 
-/// The rate at which a phase-type law ends from each phase: what its row lacks of 0, beyond the ten digits that are typed.
+/// The rate at which a phase-type distribution ends from each phase: what its row lacks of 0, beyond the ten digits
+/// that are typed.
 pub(crate) fn exit_rates(generator: &[Vec<f64>]) -> Vec<f64> {
     let exit =
         |(phase, row): (usize, &Vec<f64>)| Some(-row.iter().sum::<f64>()).filter(|rate| *rate > -1e-9 * row[phase]);

@@ -46,7 +46,7 @@ pub(crate) struct Class {
     /// Arrival times and sizes. A closed class takes the sizes in a cycle.
     pub(crate) jobs: Vec<(usize, usize)>,
     pub(crate) population: Option<usize>,
-    /// The time, the whole factor of the size, and whether a job quits in service.
+    /// The time, the whole factor of the size, and whether a job reneges in service.
     pub(crate) patience: Option<(usize, usize, bool)>,
     pub(crate) route: Vec<usize>,
     /// If set, a job enters at the first station of `route`, and then moves among its stations at random. By station,

@@ -152,7 +152,7 @@ impl<'a> Naive<'a> {
     fn release(&mut self, station: usize) {
         let mut passing = self.case.stations[station].discipline == "token_bucket";
         for index in self.present(station) {
-            let quits = self.deadline(&self.visits[index]) == Some(self.now);
+            let reneges = self.deadline(&self.visits[index]) == Some(self.now);
             let (visit, tokens) = (&mut self.visits[index], &mut self.states[station].0);
             passing &= visit.size <= *tokens;
             if passing {
@@ -160,7 +160,7 @@ impl<'a> Naive<'a> {
             }
             if visit.start.is_some() && visit.served == visit.size {
                 self.end(index, "completed");
-            } else if quits {
+            } else if reneges {
                 self.end(index, "reneged");
             }
         }

@@ -13,7 +13,7 @@ fn impatient(rate: f64, size: &str, theta: f64) -> String {
 }
 
 #[test]
-fn nobody_quits_while_max_jobs_is_at_most_theta() {
+fn nobody_reneges_while_max_jobs_is_at_most_theta() {
     let sizes =
         [EXPONENTIAL, "{ pareto = { shape = 1.25, minimum = 0.2 } }", "{ gamma = { shape = 0.02, mean = 1 } }", "0.7"];
     for (theta, permanent, rate) in

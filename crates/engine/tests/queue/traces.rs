@@ -1,4 +1,4 @@
-//! Small runs worked out step by step, and laws that hold on every path.
+//! Small runs worked out step by step, and distributions that hold on every path.
 
 use fluxq_engine::Streams;
 
@@ -6,9 +6,9 @@ use crate::{assert_close, link, path, totals, values};
 
 const WHOLE: f64 = f64::INFINITY;
 
-/// Both share until `a` quits at 2 with 1 done. Then `b` needs 3 more, and ends at 5.
+/// Both share until `a` reneges at 2 with 1 done. Then `b` needs 3 more, and ends at 5.
 #[test]
-fn work_on_a_job_that_quits_is_wasted() {
+fn work_on_a_job_that_reneges_is_wasted() {
     let classes =
         ["arrivals = { times = [0] }; size = 4; patience = { time = 2 }", "arrivals = { times = [0] }; size = 4"];
     let metrics = ["wasted_work", "utilization", "utilization[b]", "loss_fraction", "throughput[link/b]", "p_empty[a]"];
@@ -18,10 +18,10 @@ fn work_on_a_job_that_quits_is_wasted() {
     assert_close(&values(&model, 1.0, 2.0)[1..3], &[1.0, 0.75], 1e-14);
 }
 
-/// Sizes 4 and 9 have patience 2 x sqrt(size), so quit at 4 and 6. Made patient, the first gets 3 by time 6 and ends at
-/// 7; the second gets 2 by time 4 and ends at 11.
+/// Sizes 4 and 9 have patience 2 x sqrt(size), so renege at 4 and 6. Made patient, the first gets 3 by time 6 and ends
+/// at 7; the second gets 2 by time 4 and ends at 11.
 #[test]
-fn a_job_that_never_quits_is_followed_among_those_that_do() {
+fn a_job_that_never_reneges_is_followed_among_those_that_do() {
     let class = "arrivals = { times = [0, 0] }; size = { sequence = [4, 9] }; patience = { per_size = 2, power = 0.5 }";
     let tails = ["6.9", "7", "10.9", "11"].map(|time| format!("patient_sojourn_tail({time})"));
     let model = link(&tails.each_ref().map(String::as_str), "discipline = 'ps'", &[class]);

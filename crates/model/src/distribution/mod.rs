@@ -1,4 +1,4 @@
-//! The laws of times and sizes.
+//! The distributions of times and sizes.
 
 mod moments;
 
@@ -19,7 +19,7 @@ use crate::samples::Files;
 
 pub(crate) const MOST_PHASES: u64 = 1_000_000_000;
 
-/// The law of a time or a size. A bare number is a constant.
+/// The distribution of a time or a size. A bare number is a constant.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Distribution {
@@ -48,7 +48,7 @@ pub enum Distribution {
     Pareto {
         shape: f64,
         minimum: f64,
-        /// Conditions the law on staying below this value.
+        /// Conditions the distribution on staying below this value.
         #[serde(skip_serializing_if = "Option::is_none")]
         maximum: Option<f64>,
         /// A draw above this value becomes the mean of such draws.
@@ -107,7 +107,7 @@ impl Empirical {
 }
 
 impl Distribution {
-    /// Checks the parameters, and reads the values of a law that names a file.
+    /// Checks the parameters, and reads the values of a distribution that names a file.
     pub(crate) fn check(&mut self, files: &Files) -> Result<(), Problem> {
         match self {
             Self::Constant(value) => return non_negative("constant", *value),
@@ -139,17 +139,17 @@ impl Distribution {
         if mean == 0.0 || (SMALLEST..=LARGEST).contains(&mean) {
             return Ok(());
         }
-        let cause = format!("the mean of this law is {}, outside {SMALLEST:e} to {LARGEST:e}", shown(mean));
+        let cause = format!("the mean of this distribution is {}, outside {SMALLEST:e} to {LARGEST:e}", shown(mean));
         Err(Problem::new(cause, "check its parameters, or choose units that bring the mean closer to 1"))
     }
 
-    /// [`Distribution::check`] for a law that must not be 0 all the time.
+    /// [`Distribution::check`] for a distribution that must not be 0 all the time.
     pub(crate) fn check_positive_mean(&mut self, files: &Files) -> Result<(), Problem> {
         self.check(files)?;
         if self.mean() > 0.0 { Ok(()) } else { Err(Problem::new("this is always 0", "use a law with a positive mean")) }
     }
 
-    /// The rate, if the law is exponential under any of its names.
+    /// The rate, if the distribution is exponential under any of its names.
     pub fn exponential_rate(&self) -> Option<f64> {
         let exponential = match self {
             Self::Exponential { rate: Some(rate), .. } => return Some(*rate),
@@ -208,7 +208,7 @@ impl Distribution {
     }
 }
 
-/// The rate at which a phase-type law ends from each phase.
+/// The rate at which a phase-type distribution ends from each phase.
 pub fn absorption_rates(generator: &[Vec<f64>]) -> Vec<f64> {
     let deficit = |phase: usize| {
         let rate = -generator[phase][phase] - leaving_rate(generator, phase);

@@ -51,7 +51,7 @@ impl Distribution {
     }
 
     /// The share of the mean that comes from values so large that `draws` draws hold at most one of them on average.
-    /// A run with that many draws has typically not seen this share. Laws with light tails give 0.
+    /// A run with that many draws has typically not seen this share. Distributions with light tails give 0.
     pub fn unseen_share_of_mean(&self, draws: f64) -> f64 {
         let rarity = 1.0 / draws.max(1.0);
         let share = match self {

@@ -67,7 +67,7 @@ pub struct Level {
 }
 
 impl Source {
-    /// The law of one slot's work: distinct rates in rising order, each with a positive probability.
+    /// The distribution of one slot's work: distinct rates in rising order, each with a positive probability.
     pub fn levels(&self) -> Vec<Level> {
         let mut pairs = match self {
             Self::OnOff { peak, on_probability: on, .. } => vec![(0.0, 1.0 - on), (*peak, *on)],

@@ -1,4 +1,4 @@
-//! The law of the number of cells that arrive in one slot.
+//! The distribution of the number of cells that arrive in one slot.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -37,7 +37,7 @@ impl Batch {
         }
     }
 
-    /// The same law, as a table that sums to 1 and ends on a possible size wherever it is bounded.
+    /// The same distribution, as a table that sums to 1 and ends on a possible size wherever it is bounded.
     pub fn normalized(&self) -> Self {
         match self {
             Self::Poisson(0.0) | Self::Geometric(0.0) => Self::Pmf(vec![1.0]),
@@ -93,7 +93,7 @@ impl Batch {
         }
     }
 
-    /// The law with P(A = n) in proportion to this one's times exp(theta n), where [`Self::log_mgf`] is finite.
+    /// The distribution with P(A = n) in proportion to this one's times exp(theta n), where [`Self::log_mgf`] is finite.
     pub fn tilted(&self, theta: f64) -> Self {
         match self {
             Self::Bernoulli(_) => self.normalized().tilted(theta),

@@ -40,7 +40,7 @@ pub struct LeakyBucket {
     pub source: Source,
 }
 
-/// A random count whose law the metrics describe.
+/// A random count whose distribution the metrics describe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Quantity {
     /// The cells present, over slots.
@@ -53,7 +53,7 @@ pub enum Quantity {
     Gap,
 }
 
-/// A number that sums up the law of a count N.
+/// A number that sums up the distribution of a count N.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Statistic {
     Mean,

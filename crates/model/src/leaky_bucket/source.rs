@@ -28,11 +28,11 @@ pub enum Source {
     Geometric(f64),
     /// Independent batches, with these probabilities of 0, 1, 2, ... cells.
     Pmf(Vec<f64>),
-    /// A Markov chain moves in each slot, and its new state picks the law of the batch.
+    /// A Markov chain moves in each slot, and its new state picks the distribution of the batch.
     Modulated {
         /// The transition probabilities, row by row. Each row sums to one.
         transitions: Vec<Vec<f64>>,
-        /// The batch law of each state.
+        /// The batch distribution of each state.
         batches: Vec<Batch>,
     },
 }
@@ -46,7 +46,7 @@ impl Source {
         }
     }
 
-    /// The law of every slot's batch, if the slots are independent.
+    /// The distribution of every slot's batch, if the slots are independent.
     pub fn independent_batch(&self) -> Option<Batch> {
         match self {
             Self::Bernoulli(chance) => Some(Batch::Bernoulli(*chance)),

@@ -49,7 +49,7 @@ impl Arrivals {
     pub fn rate(&self) -> f64 {
         match self {
             Self::Poisson(rate) => *rate,
-            Self::Interarrival(gap) => 1.0 / gap.mean(),
+            Self::Interarrival(interarrival) => 1.0 / interarrival.mean(),
             Self::Times(times) => times.len() as f64 / times.last().filter(|last| **last > 0.0).unwrap_or(&1.0),
             Self::Trace(trace) => {
                 trace.rows() as f64 / Some(trace.duration()).filter(|last| *last > 0.0).unwrap_or(1.0)
@@ -62,7 +62,7 @@ impl Arrivals {
     pub fn poisson_rate(&self) -> Option<f64> {
         match self {
             Self::Poisson(rate) => Some(*rate),
-            Self::Interarrival(gap) => gap.exponential_rate(),
+            Self::Interarrival(interarrival) => interarrival.exponential_rate(),
             Self::Map(map) if map.d1.len() == 1 => Some(map.d1[0][0]),
             _ => None,
         }
@@ -77,10 +77,10 @@ impl Arrivals {
     pub(super) fn check(&mut self, files: &Files) -> Result<(), Problem> {
         match self {
             Self::Poisson(rate) => non_negative("poisson", *rate),
-            Self::Interarrival(gap) => {
-                gap.check_positive_mean(files).at("interarrival")?;
+            Self::Interarrival(interarrival) => {
+                interarrival.check_positive_mean(files).at("interarrival")?;
                 let cause = || "`interarrival` has an infinite mean, so the rate of arrivals is 0".to_owned();
-                require(gap.mean().is_finite(), "interarrival", cause, "use a shape above 1, or set `maximum`")
+                require(interarrival.mean().is_finite(), "interarrival", cause, "use a shape above 1, or set `maximum`")
             }
             Self::Times(times) => check_times(times),
             Self::Map(map) => map.check().at("map"),
@@ -93,7 +93,9 @@ fn check_times(times: &[f64]) -> Result<(), Problem> {
     non_negative_list("times", times)?;
     let Some(before) = times.windows(2).position(|pair| pair[1] < pair[0]) else { return Ok(()) };
     let cause = format!("`times` goes back from {} to {}", shown(times[before]), shown(times[before + 1]));
-    Err(Problem::new(cause, "sort the times, or use `interarrival` for gaps").at(before + 1).at("times"))
+    Err(Problem::new(cause, "sort the times, or use `interarrival` for the times between arrivals")
+        .at(before + 1)
+        .at("times"))
 }
 
 impl MarkovArrivals {

@@ -44,7 +44,7 @@ pub struct Class {
     /// From each station, the chance of each next one. The remainder leaves.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     routing: Routing,
-    /// How long a job stays at a station before it quits. Without it, jobs never quit.
+    /// How long a job stays at a station before it reneges. Without it, jobs never renege.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub patience: Option<Patience>,
     /// The weight of each job under `dps`, and of the class under `gps`.
@@ -70,12 +70,12 @@ impl Class {
         &self.stages
     }
 
-    /// The law of the size at the first stage, which is the only one in a model of a single station.
+    /// The distribution of the size at the first stage, which is the only one in a model of a single station.
     pub fn size(&self) -> &Distribution {
         &self.stages[0].size
     }
 
-    /// The law of the size that stays with a job, if there is one.
+    /// The distribution of the size that stays with a job, if there is one.
     pub fn kept_size(&self) -> Option<&Distribution> {
         self.stages.iter().find(|stage| !stage.draws_anew).map(|stage| &*stage.size)
     }
@@ -106,12 +106,12 @@ impl Class {
         if rate == 0.0 { 0.0 } else { rate * self.size().mean() }
     }
 
-    /// Whether a job may quit in service at a station with this discipline.
-    pub fn quits_in_service(&self, discipline: Discipline) -> bool {
+    /// Whether a job may renege in service at a station with this discipline.
+    pub fn reneges_in_service(&self, discipline: Discipline) -> bool {
         self.patience.as_ref().is_some_and(|patience| patience.until(discipline) == Until::Departure)
     }
 
-    /// Whether a job may be blocked, balk or quit at this station.
+    /// Whether a job may be blocked, balk or renege at this station.
     pub fn may_be_lost_at(&self, station: &Station) -> bool {
         station.turns_away() || self.patience.as_ref().is_some_and(|patience| patience.bites_at(station))
     }
@@ -123,8 +123,8 @@ impl Class {
     }
 
     pub(super) fn scale_chances(&mut self, key: &str, places: &Places, scaled: &mut Scaled) {
-        if let Some(Arrivals::Interarrival(gap)) = &mut self.arrivals {
-            scaled.law(&format!("{key}.arrivals.interarrival"), gap);
+        if let Some(Arrivals::Interarrival(interarrival)) = &mut self.arrivals {
+            scaled.law(&format!("{key}.arrivals.interarrival"), interarrival);
         }
         self.size.iter_mut().for_each(|size| scaled.law(&format!("{key}.size"), size));
         self.sizes.iter_mut().for_each(|(name, size)| scaled.law(&format!("{key}.sizes.{name}"), size));
@@ -289,7 +289,7 @@ impl Class {
                     shown(depth)
                 );
                 return Err(at_size(
-                    Problem::new(cause, "use a law that stays within `depth`, or raise that"),
+                    Problem::new(cause, "use a distribution that stays within `depth`, or raise that"),
                     stage,
                     name,
                 ));

@@ -12,9 +12,10 @@ pub(super) fn metrics(queue: &Queue) -> Vec<String> {
     let single = queue.only_station().map(|(_, station)| station);
     let counted = single.filter(|station| station.server_count().is_finite());
     let blocks = stations().any(Station::turns_away);
-    let quits = queue.classes.values().any(|class| class.patience.is_some());
+    let reneges = queue.classes.values().any(|class| class.patience.is_some());
     let wastes = |discipline| {
-        discipline != Discipline::TokenBucket && queue.classes.values().any(|class| class.quits_in_service(discipline))
+        discipline != Discipline::TokenBucket
+            && queue.classes.values().any(|class| class.reneges_in_service(discipline))
     };
     let wanted = [
         ("throughput", true),
@@ -23,8 +24,8 @@ pub(super) fn metrics(queue: &Queue) -> Vec<String> {
         ("mean_sojourn", true),
         ("mean_wait", stations().any(|station| !station.never_queues())),
         ("block_probability", blocks),
-        ("renege_probability", quits),
-        ("loss_fraction", blocks && quits),
+        ("renege_probability", reneges),
+        ("loss_fraction", blocks && reneges),
         ("wasted_work", counted.is_some_and(|station| wastes(station.discipline))),
         ("permanent_rate", single.is_some_and(|station| station.permanent > 0)),
     ];

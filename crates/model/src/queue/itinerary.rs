@@ -21,7 +21,7 @@ pub(super) type Routing = BTreeMap<String, BTreeMap<String, f64>>;
 pub struct Stage {
     /// By its place in the order of names.
     pub station: usize,
-    /// The law of the size here. Sizes from a trace, which has no steady state, show as their mean.
+    /// The distribution of the size here. Sizes from a trace, which has no steady state, show as their mean.
     pub size: Arc<Distribution>,
     /// Whether each visit draws its own size. If not, the job has one size at all such stages.
     pub draws_anew: bool,
@@ -138,7 +138,7 @@ pub(super) fn visits(stages: &[Stage], pass: impl Fn(&Stage) -> bool) -> Vec<f64
         }
         return visits;
     }
-    // With the outside as state 0, the visits are the stationary law over that state's share.
+    // With the outside as state 0, the visits are the stationary distribution over that state's share.
     let mut chances = Matrix::zeros(count + 1, count + 1);
     chances[(0, 1)] = 1.0;
     (1..=count).for_each(|from| chances[(from, 0)] = 1.0);

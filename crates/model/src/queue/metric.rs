@@ -32,7 +32,7 @@ pub enum Quantity {
     /// The share of the capacity that is used, by permanent jobs too. Without a station, work and capacity are summed
     /// over the stations with a finite [`Station::server_count`].
     Utilization,
-    /// The share of the capacity that goes to jobs that later quit.
+    /// The share of the capacity that goes to jobs that later renege.
     WastedWork,
     PermanentRate,
     Throughput,
@@ -44,20 +44,20 @@ pub enum Quantity {
     BlockProbability,
     RenegeProbability,
     LossFraction,
-    /// The fraction that quit, of the arrivals with `low` <= size < `high`.
+    /// The fraction that renege, of the arrivals with `low` <= size < `high`.
     RenegeBySize {
         low: f64,
         high: f64,
     },
-    /// The sojourn tail of one admitted job that never quits, while all the others do.
+    /// The sojourn tail of one admitted job that never reneges, while all the others do.
     PatientSojournTail(f64),
-    /// N0, the largest `max_jobs` at which nobody quits. Theory only.
+    /// N0, the largest `max_jobs` at which nobody reneges. Theory only.
     SafeMaxJobs,
     /// N1, the largest `max_jobs` at which very large jobs still complete. Theory only.
     FairMaxJobs,
-    /// l*, the fewest other large jobs that make a large job quit. Theory only.
+    /// l*, the fewest other large jobs that make a large job renege. Theory only.
     CriticalLargeJobs,
-    /// The chance that an admitted job of this large size quits (Proposition 4). Theory only.
+    /// The chance that an admitted job of this large size reneges (Proposition 4). Theory only.
     LargeJobReneging(f64),
 }
 

@@ -1,4 +1,4 @@
-//! How long a job stays before it quits.
+//! How long a job stays before it reneges.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -10,7 +10,7 @@ use crate::features::{Feature, Features};
 use crate::problem::{At, Problem};
 use crate::samples::Files;
 
-/// A job quits `time` + `per_size` * size^`power` after it arrives at a station.
+/// A job reneges `time` + `per_size` * size^`power` after it arrives at a station.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Patience {
@@ -28,7 +28,7 @@ pub struct Patience {
     until: Option<Until>,
 }
 
-/// Until when a job may quit.
+/// Until when a job may renege.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Until {
@@ -51,7 +51,7 @@ impl Patience {
         self.power.unwrap_or(1.0)
     }
 
-    /// Until when a job may quit at a station with this discipline.
+    /// Until when a job may renege at a station with this discipline.
     pub fn until(&self, discipline: Discipline) -> Until {
         self.until.unwrap_or(match discipline {
             Discipline::Fifo | Discipline::Priority | Discipline::TokenBucket => Until::Service,
@@ -91,12 +91,12 @@ impl Patience {
         if visited.iter().all(|station| self.until(station.discipline) == self.until(first)) {
             self.until = Some(self.until(first));
         }
-        let cause = || format!("no job waits for service under `{}`, so none would ever quit", first.name());
+        let cause = || format!("no job waits for service under `{}`, so none would ever renege", first.name());
         let bites = visited.iter().any(|station| self.bites_at(station));
         require(bites, "until", cause, "use \"departure\", or remove `patience`")
     }
 
-    /// Whether a job is ever in a position to quit at this station.
+    /// Whether a job is ever in a position to renege at this station.
     pub fn bites_at(&self, station: &Station) -> bool {
         self.until(station.discipline) == Until::Departure || !station.never_queues()
     }

@@ -63,18 +63,18 @@ fn check_way_out(class: &Class, stations: &[(&String, &Station)]) -> Result<(), 
 }
 
 fn check_size(class: &Class, stage: &Stage, (name, station): (&String, &Station)) -> Result<(), Problem> {
-    if stage.size.mean().is_finite() || quits_in_finite_mean_time(class, &stage.size, station) {
+    if stage.size.mean().is_finite() || reneges_in_finite_mean_time(class, &stage.size, station) {
         return Ok(());
     }
     let capacity = shown(station.capacity());
     let cause = format!(
         "unstable: the size has an infinite mean, so the load at `{name}` is infinite against a capacity of {capacity}"
     );
-    let remedy = "use a shape above 1, set `maximum`, or let jobs quit in service after a finite mean time";
+    let remedy = "use a shape above 1, set `maximum`, or let jobs renege in service after a finite mean time";
     Err(at_size(Problem::new(cause, remedy), stage, name))
 }
 
-/// The work that each station must do in unit time however long its backlog is. Impatient jobs then quit before they
+/// The work that each station must do in unit time however long its backlog is. Impatient jobs then renege before they
 /// are served, and no flow is sure to pass a station where it may be lost.
 fn sure_loads(queue: &Queue) -> Vec<f64> {
     let stations: Vec<&Station> = queue.stations.values().collect();
@@ -153,8 +153,8 @@ fn fits(load: f64, capacity: f64) -> bool {
     load < capacity && !same_rate(load, capacity)
 }
 
-fn quits_in_finite_mean_time(class: &Class, size: &Distribution, station: &Station) -> bool {
-    let Some(patience) = class.patience.as_ref().filter(|_| class.quits_in_service(station.discipline)) else {
+fn reneges_in_finite_mean_time(class: &Class, size: &Distribution, station: &Station) -> bool {
+    let Some(patience) = class.patience.as_ref().filter(|_| class.reneges_in_service(station.discipline)) else {
         return false;
     };
     let tamed = matches!(*size, Distribution::Pareto { shape, .. } if patience.power() < shape);

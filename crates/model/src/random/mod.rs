@@ -46,7 +46,7 @@ impl Dice<'_> {
         if self.chance(probability) { format!("{key} = {}\n", self.pick(values)) } else { String::new() }
     }
 
-    /// A law with this mean, which is exponential with probability `memoryless`.
+    /// A distribution with this mean, which is exponential with probability `memoryless`.
     fn law(&mut self, mean: f64, memoryless: f64) -> String {
         match self.below(6) {
             _ if self.chance(memoryless) => format!("{{ exponential = {{ mean = {mean} }} }}"),

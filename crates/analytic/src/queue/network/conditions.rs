@@ -12,7 +12,7 @@ pub(super) fn turns_away(node: &Node) -> bool {
     node.crowd > node.station.room() || node.crowd > 0.0 && node.station.has_balking()
 }
 
-pub(super) fn nobody_quits(network: &Network) -> bool {
+pub(super) fn nobody_reneges(network: &Network) -> bool {
     network.queue.classes.values().all(|class| class.patience.is_none() || !class.has_jobs())
 }
 
@@ -25,7 +25,7 @@ pub(super) fn nobody_waits(network: &Network, node: &Node) -> bool {
 }
 
 pub(super) fn lossless(network: &Network) -> Found<()> {
-    let holds = nobody_quits(network) && !network.nodes.iter().any(turns_away);
+    let holds = nobody_reneges(network) && !network.nodes.iter().any(turns_away);
     assume(holds, "needs no `max_jobs`, balking or reneging")
 }
 
@@ -68,7 +68,7 @@ fn reuses_size(stages: &[Stage]) -> bool {
 }
 
 /// A symmetric station takes any sizes, even one that stays with the job, since each size can be seen as a class of its
-/// own (Kelly). Any other must be blind to classes, and draw each service afresh from one exponential law.
+/// own (Kelly). Any other must be blind to classes, and draw each service afresh from one exponential distribution.
 fn fits(node: &Node, classes: &[&Class], reuses: &[bool]) -> Found<()> {
     let (station, stages) = (node.station, || node.stages.iter());
     assume(station.discipline != Discipline::TokenBucket, "needs servers, not tokens")?;

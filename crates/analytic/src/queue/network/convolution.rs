@@ -1,8 +1,9 @@
-//! Closed networks by their normalizing constants (Buzen), for several servers and for the laws of counts.
+//! Closed networks by their normalizing constants (Buzen), for several servers and for the distributions of counts.
 //!
 //! Mean-value analysis finds a multi-server station's chance of being empty by a subtraction that soon loses every
 //! digit. Here nothing is subtracted. With x the sum over classes of demand times z, a station of c servers has the
-//! series F(x) = sum of x^n / (min(1, c) ... min(n, c)), and G(N) is the coefficient of z^N in the product of all of them.
+//! series F(x) = sum of x^n / (min(1, c) ... min(n, c)), and G(N) is the coefficient of z^N in the product of all of
+//! them.
 
 use std::cell::{Cell, OnceCell};
 
@@ -157,7 +158,7 @@ impl Solution for Convolution<'_> {
 
     fn law(&self, metric: &Metric) -> Found {
         let (Quantity::JobsPmf(jobs), Some(at)) = (metric.quantity, metric.scope.station) else {
-            return Err("gives the law of the number of jobs at a station only".into());
+            return Err("gives the distribution of the number of jobs at a station only".into());
         };
         with(self.marginal(at), |marginal| {
             let own = |class| self.lattice.place(class).map_or(&[1.0][..], |place| &marginal.own_pmfs[place]);

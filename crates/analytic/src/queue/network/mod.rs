@@ -187,8 +187,8 @@ impl<'a> Network<'a> {
             Quantity::BlockProbability => nodes.all(|node| !conditions::turns_away(node)).then_some(0.0),
             Quantity::LossFraction => lossless.then_some(0.0),
             Quantity::RenegeProbability | Quantity::RenegeBySize { .. } | Quantity::WastedWork => {
-                // Work is also wasted on a job that quits further on.
-                conditions::nobody_quits(self).then_some(0.0)
+                // Work is also wasted on a job that reneges further on.
+                conditions::nobody_reneges(self).then_some(0.0)
             }
             Quantity::MeanWait => nodes.all(|node| conditions::nobody_waits(self, node)).then_some(0.0),
             Quantity::Throughput | Quantity::Utilization if lossless && settles => {

@@ -7,9 +7,9 @@ use super::super::setting::{Found, assume};
 use super::super::sojourn::Sojourn;
 use super::{Crowd, Demand, Network, Node, Solution};
 
-/// Stations times the square of the number of jobs, for the law of their sum.
+/// Stations times the square of the number of jobs, for the distribution of their sum.
 const MOST_WORK: f64 = 4e9;
-/// What one level of a class's thinned law costs, in those units.
+/// What one level of a class's thinned distribution costs, in those units.
 const THINNING_WORK: f64 = 20.0;
 
 pub(super) struct Open<'a> {
@@ -75,12 +75,13 @@ impl<'a> Open<'a> {
 
     /// An arrival sees a station in its steady state, so a visit takes as long as in M/M/c.
     fn visit(&self, scope: Scope) -> Found<Sojourn> {
-        let node = &self.network.nodes[scope.station.ok_or("gives the law of one visit, not of the whole way")?];
+        let node =
+            &self.network.nodes[scope.station.ok_or("gives the distribution of one visit, not of the whole way")?];
         let (station, servers) = (node.station, node.servers());
         let (_, stage) = (node.stages.iter().find(|(class, _)| scope.class.is_none_or(|own| own == *class)))
             .ok_or("no such job comes to this station")?;
         let in_order = servers.is_finite() && node.places() == servers && station.discipline != Discipline::Dps;
-        assume(in_order, "gives the law of a sojourn only for service in order of arrival")?;
+        assume(in_order, "gives the distribution of a sojourn only for service in order of arrival")?;
         Ok(Sojourn::without_losses(&law(node)?, node.open_load, servers, station.speed.mean() / stage.size.mean()))
     }
 }

@@ -1,7 +1,7 @@
 //! Fast paths for one class at one station with a constant speed.
 //!
-//! Arrivals tie with nothing in such a queue, so it needs little of the event loop's care. That loop still serves the pilot runs, and
-//! every metric that is not a plain sum over jobs.
+//! Arrivals tie with nothing in such a queue, so it needs little of the event loop's care. That loop still serves the
+//! pilot runs, and every metric that is not a plain sum over jobs.
 
 mod memoryless;
 mod present;

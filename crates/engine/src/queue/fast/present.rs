@@ -3,7 +3,8 @@
 use crate::time_heap::TimeHeap;
 use crate::vector_math::{ABSENT, TAGS, least, tag_of, tagged};
 
-/// Times are on the clock, but for `start` and `finish`, which are on the virtual clock. The size is in the server's time.
+/// Times are on the clock, but for `start` and `finish`, which are on the virtual clock. The size is in the server's
+/// time.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Sharer {
     pub(super) finish: f64,

@@ -132,7 +132,8 @@ impl Block {
         self.waits[job] + self.services[job]
     }
 
-    /// Adds what falls in the window from `start` to `end`, moves `time` to the last arrival, and counts those before `end`.
+    /// Adds what falls in the window from `start` to `end`, moves `time` to the last arrival, and counts those before
+    /// `end`.
     #[inline(always)]
     fn tally(&self, time: &mut f64, (start, end): (f64, f64), totals: &mut Totals) -> u64 {
         let last_arrival = *time

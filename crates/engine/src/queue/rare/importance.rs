@@ -63,8 +63,8 @@ struct Rates {
     arrival: f64,
     /// Of a job that has a server to itself.
     completion: f64,
-    quitting: f64,
-    quits_in_service: bool,
+    reneging: f64,
+    reneges_in_service: bool,
     servers: f64,
     permanent: f64,
     service_places: f64,
@@ -76,23 +76,23 @@ impl Rates {
     fn of(queue: &Queue) -> Option<Self> {
         let ((_, station), first) = (queue.only_station()?, queue.classes.values().next()?);
         let rates_of = |class: &fluxq_model::queue::Class| {
-            let quitting = class.patience.as_ref().map_or(Some(0.0), |patience| patience.exponential_rate())?;
-            Some((class.size().exponential_rate()?, quitting, class.quits_in_service(station.discipline)))
+            let reneging = class.patience.as_ref().map_or(Some(0.0), |patience| patience.exponential_rate())?;
+            Some((class.size().exponential_rate()?, reneging, class.reneges_in_service(station.discipline)))
         };
-        let (size_rate, quitting, quits_in_service) = rates_of(first)?;
+        let (size_rate, reneging, reneges_in_service) = rates_of(first)?;
         let alike = queue.classes.values().all(|class| rates_of(class) == rates_of(first));
         let by_count_alone = match station.discipline {
             Discipline::Ps | Discipline::Fifo | Discipline::Delay | Discipline::Priority => true,
-            Discipline::LifoPreemptive | Discipline::PriorityPreemptive => quitting == 0.0 || quits_in_service,
+            Discipline::LifoPreemptive | Discipline::PriorityPreemptive => reneging == 0.0 || reneges_in_service,
             Discipline::Dps => station.permanent == 0 || queue.classes.values().all(|class| class.weight == 1.0),
-            Discipline::Gps => queue.classes.len() == 1 || quitting == 0.0 || quits_in_service,
+            Discipline::Gps => queue.classes.len() == 1 || reneging == 0.0 || reneges_in_service,
             Discipline::TokenBucket | Discipline::Srpt => false,
         };
         (alike && by_count_alone).then_some(Self {
             arrival: queue.classes.values().map(|class| class.poisson_rate()).sum::<Option<f64>>()?,
             completion: size_rate * station.speed.constant()?,
-            quitting,
-            quits_in_service,
+            reneging,
+            reneges_in_service,
             servers: station.server_count().min(MOST_JOBS as f64),
             permanent: station.permanent as f64,
             service_places: station.service_places(),
@@ -109,7 +109,7 @@ impl Rates {
     fn down(&self, jobs: f64) -> f64 {
         let served = jobs.min(self.service_places);
         let busy_servers = served * self.servers / (served + self.permanent).max(self.servers);
-        busy_servers * self.completion + self.quitting * if self.quits_in_service { jobs } else { jobs - served }
+        busy_servers * self.completion + self.reneging * if self.reneges_in_service { jobs } else { jobs - served }
     }
 }
 
@@ -140,7 +140,7 @@ impl Cycles {
         let target = match quantity {
             // Poisson arrivals of any class see time averages.
             Quantity::BlockProbability => rates.room,
-            Quantity::LossFraction if rates.quitting == 0.0 => rates.room,
+            Quantity::LossFraction if rates.reneging == 0.0 => rates.room,
             Quantity::JobsPmf(jobs) if scope.class.is_none() => jobs as f64,
             _ => return None,
         };

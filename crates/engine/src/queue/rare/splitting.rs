@@ -50,7 +50,7 @@ const MOST_PARTS: usize = 64;
 const LEAST_BALKING: f64 = 1e-3;
 /// An ensemble covers little model time, in which it must forget its start. No time scale may span more events.
 const MOST_EVENTS_A_TIME_SCALE: f64 = 1e4;
-/// The share of a law's mean that may come from values too rare for so many events.
+/// The share of a distribution's mean that may come from values too rare for so many events.
 const MOST_UNSEEN: f64 = 0.02;
 /// Steps so long spread the cost of a split, which grows with the jobs present, and let a pilot run settle.
 const STEPS_TO_THE_TOP: f64 = 6.0;
@@ -101,7 +101,7 @@ impl Aim {
         let stages = || classes().flat_map(|(_, class)| class.stages().iter().map(move |stage| (class, stage)));
         let places = (0..stations.len())
             .filter(|&place| covers(scope.station, place) && stages().any(|(_, stage)| stage.station == place));
-        let quits = stages().filter(|(_, stage)| covers(scope.station, stage.station)).any(|(class, stage)| {
+        let reneges = stages().filter(|(_, stage)| covers(scope.station, stage.station)).any(|(class, stage)| {
             class.patience.as_ref().is_some_and(|patience| patience.bites_at(stations[stage.station]))
         });
         let (level, crowded): (_, Vec<_>) = match quantity {
@@ -115,8 +115,8 @@ impl Aim {
                 let top = places.clone().map(usual).sum::<f64>().max(jobs as f64).max(1.0);
                 (Some(jobs), places.map(|place| (place, top)).collect())
             }
-            // Quitting has causes that no number of jobs shows, and an estimate would miss them.
-            Quantity::LossFraction if quits => return None,
+            // Reneging has causes that no number of jobs shows, and an estimate would miss them.
+            Quantity::LossFraction if reneges => return None,
             Quantity::BlockProbability | Quantity::LossFraction => {
                 let slight = |chance: &f64| *chance > 0.0 && *chance < LEAST_BALKING;
                 if places.clone().any(|place| stations[place].balking.iter().any(slight)) {

@@ -1,4 +1,4 @@
-//! The sojourn of a job that never quits, among jobs that do.
+//! The sojourn of a job that never reneges, among jobs that do.
 //!
 //! Such a job slows the others for as long as it stays, so no run of the model itself shows it. When a job has been
 //! admitted, a copy of the run goes on with that one job made patient, until it completes or has outlasted every

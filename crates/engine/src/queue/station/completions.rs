@@ -14,7 +14,8 @@ pub(super) struct Completions {
     pub(super) virtual_time: f64,
     /// The entries whose service has been cut short.
     void: usize,
-    /// The virtual time until the first finish, which may be infinite. The next event then need not wait for a subtraction.
+    /// The virtual time until the first finish, which may be infinite. The next event then need not wait for a
+    /// subtraction.
     until_first: f64,
     /// A single server needs no heap, just its job.
     is_single: bool,

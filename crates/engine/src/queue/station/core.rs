@@ -34,8 +34,8 @@ impl Leaver {
     }
 }
 
-/// The fields that every event reads come first, here and in the disciplines: a large network is bound by the cache. Times
-/// that change are kept apart, or the compiler loads two at once, which stalls after a store to one.
+/// The fields that every event reads come first, here and in the disciplines: a large network is bound by the cache.
+/// Times that change are kept apart, or the compiler loads two at once, which stalls after a store to one.
 #[derive(Debug, Clone)]
 #[repr(C)]
 pub(super) struct Core {
@@ -211,8 +211,8 @@ impl Core {
         Some(leaver)
     }
 
-    /// A job may be too small for the clock to tell its finish from its deadline. If it has had one share throughout, the
-    /// two can be compared without the clock.
+    /// A job may be too small for the clock to tell its finish from its deadline. If it has had one share throughout,
+    /// the two can be compared without the clock.
     #[cold]
     fn finish_or_deadline(&self, visit: &Visit, work_needed: f64) -> (Fate, f64) {
         let needed = work_needed * self.pace;

@@ -1,7 +1,7 @@
 //! A station: a [`Core`] under one of the disciplines.
 //!
-//! It speaks to the event loop only in lengths of time, so it need not be touched between the instants at which something
-//! happens to it.
+//! It speaks to the event loop only in lengths of time, so it need not be touched between the instants at which
+//! something happens to it.
 
 mod completions;
 mod core;
