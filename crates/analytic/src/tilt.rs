@@ -2,7 +2,7 @@
 //!
 //! With generator Q and drifts R, let theta > 0 and v > 0 solve (Q + theta R) v = 0. Multiplying each rate q_ij by
 //! v_j / v_i gives the process conditioned to climb (Kesidis and Walrand, quick simulation of buffers with Markov fluid
-//! sources). A hints holds log v twice: for the source up to the upper threshold, and for the source beyond it. It is
+//! sources). The hints hold log v twice: for the source up to the upper threshold, and for the source beyond it. It is
 //! empty for a source that cannot climb, or that climbs by itself.
 
 use fluxq_linalg::{Matrix, column, ones, solve};

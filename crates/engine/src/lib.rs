@@ -6,6 +6,8 @@
 //!
 //! This crate is a part of `fluxq`, and its interface may change in any release.
 
+#![allow(clippy::redundant_closure, reason = "only a closure can be marked for inlining into a vector loop")]
+
 mod access;
 mod buffer;
 mod causes;

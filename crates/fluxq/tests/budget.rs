@@ -63,3 +63,21 @@ fn a_length_that_the_budget_cannot_hold_is_named() {
     let point = point(&text);
     assert!(point.replications == 2 && warns(&point, &["more than max_events", "`length`"]), "{point:#?}");
 }
+
+/// M/M/1 at load 0.95 needs more than 1e8 events, which its recursion takes in well under a second.
+#[test]
+fn the_default_budget_follows_the_cost_of_an_event() {
+    let stop = |budget: &str| {
+        let queue =
+            "stations.s.discipline = 'fifo'\nclasses.c = { arrivals.poisson = 0.95, size.exponential.mean = 1 }";
+        crate::common::run(&format!(
+            "metrics = ['mean_sojourn']\nrun = {{ precision = 0.005{budget} }}\n[model.queue]\n{queue}"
+        ))
+        .points[0]
+            .stopped
+    };
+    assert_eq!(
+        [stop(""), stop(", max_events = 1e8")],
+        [Some(fluxq_study::Stop::Precision), Some(fluxq_study::Stop::MaxEvents)]
+    );
+}

@@ -195,6 +195,16 @@ fn files_of_format_1_still_open() {
     }
 }
 
+/// It spells out the default budget of its release, which the scenario does not.
+#[test]
+fn a_growing_run_of_format_1_resumes() {
+    let folder = Folder::new();
+    fs::copy(stored("growing.checkpoint"), folder.path("journal")).unwrap();
+    let done = fluxq(&["run", &stored("growing.toml"), "-f", "json", "--checkpoint", &folder.path("journal")], "");
+    assert!(!done.stderr.contains("not used"), "{}", done.stderr);
+    assert_eq!(first_mean(done), 1.992722843595856);
+}
+
 #[test]
 fn files_of_format_2_still_open() {
     let (one, two) = (stored("format-2-shard-1-of-2.json"), stored("format-2-shard-2-of-2.json"));

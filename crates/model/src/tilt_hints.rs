@@ -1,6 +1,6 @@
 //! What theory may tell a rare-event simulation.
 
-/// Where to aim a rare-event estimator, as plain numbers. A hints changes an estimate's variance, never its mean.
+/// Where to aim a rare-event estimator, as plain numbers. Hints change an estimate's variance, never its mean.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct TiltHints {
     /// The most likely ways for the event to happen. Empty where theory has no advice.

@@ -89,7 +89,7 @@ impl Geometric {
     }
 }
 
-/// The Laplace transform of a interarrival time.
+/// The Laplace transform of an interarrival time.
 enum Transform<'a> {
     Closed(&'a Distribution),
     Integrated(Mixture, Vec<f64>),

@@ -33,7 +33,7 @@ pub(crate) struct Excursions {
 }
 
 impl Excursions {
-    /// The hints's first tilt serves up to the upper threshold, and its second beyond. `None` if the one needed is
+    /// The hints' first tilt serves up to the upper threshold, and its second beyond. `None` if the one needed is
     /// missing, or if excursions are themselves rare, come in rapid bursts, or may never come again.
     pub(crate) fn new(markov: &Markov, overflow: Overflow, hints: &TiltHints, tuning: Tuning) -> Option<Self> {
         let (plain, &Markov { first, dimensions, .. }) = (&markov.table, markov);

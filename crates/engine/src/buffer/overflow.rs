@@ -64,7 +64,7 @@ pub(crate) struct Rare<F: Feed> {
 }
 
 impl<F: Feed> Rare<F> {
-    /// Importance sampling if there is a table and the hints has a tilt that serves, and splitting otherwise.
+    /// Importance sampling if there is a table and the hints have a tilt that serves, and splitting otherwise.
     pub(crate) fn estimator<'a>(self, hints: &TiltHints, tuning: Tuning) -> Option<Box<dyn Simulator + 'a>>
     where
         F: 'a,

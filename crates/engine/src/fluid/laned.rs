@@ -91,8 +91,8 @@ impl<const CONTROLLED: bool> LaneSource for LanedSource<CONTROLLED> {
     fn offer<const L: usize>(&self, run: &mut LaneJumps<L>, now: &LaneState<L>, offer: &mut Offer<L>) {
         let ((exponentials, uniforms), &Self { end, start, size, .. }) = (run.next(), self);
         let [mut places, mut inputs, mut mean_stays, mut next_states] = [[0.0; L]; 4];
-        for lane in 0..L {
-            places[lane] = 2.0 * now.state[lane] + now.congested[lane];
+        for (lane, place) in places.iter_mut().enumerate() {
+            *place = 2.0 * now.state[lane] + now.congested[lane];
         }
         // Exactly one transition is taken. Masks add it in, since a blend here would become a slow masked store.
         let add_if = |taken: bool, value: f64, sum: f64| {

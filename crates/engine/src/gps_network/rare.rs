@@ -2,7 +2,7 @@
 //!
 //! A target's tilt lists stretches of time from the present backwards, each as `slots, theta of each class`. It weights
 //! a path by exp(sum of theta x work). A sample draws its past under one target, settles the queues on it, and
-//! scores the newest slot times the likelihood ratio against the whole mixture. That is unbiased for any hints.
+//! scores the newest slot times the likelihood ratio against the whole mixture. That is unbiased whatever the hints.
 
 use fluxq_model::gps_network::{GpsNetwork, Metric};
 use fluxq_model::{Query, Target, TiltHints};

@@ -80,7 +80,7 @@ fn wanted(trace: &Trace) -> Result<Vec<Wanted<'_>>, Problem> {
     Ok(wanted)
 }
 
-/// Fills in the default columns, and leaves the csv at its first row, which shows how times are written.
+/// Fills in the default columns, and leaves the file at its first row, which shows how times are written.
 fn choose_columns(trace: &mut Trace, csv: &mut CsvFile) -> Result<Columns, Problem> {
     csv.advance()?;
     let csv = &*csv;

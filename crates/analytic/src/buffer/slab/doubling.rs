@@ -102,7 +102,7 @@ impl Rung {
     }
 }
 
-/// A slab with all the halves that it was built from. Going down the doubling gives the distance that each phase covers
+/// A slab with all the halves that it was built from. Going down the halves gives the distance that each phase covers
 /// in any part of the slab, at the cost of a few products with a vector on each rung.
 pub(super) struct Doubling {
     pub(super) slab: Slab,
