@@ -60,6 +60,7 @@ fn an_infinite_variance_makes_the_verdict_inconclusive() {
 #[test]
 fn a_source_that_comes_to_rest_does_not_run_on_and_on() {
     let point = &run("metrics = ['throughput', 'mean_busy_period', 'content_quantile(0.5)']
+        run.max_events = 1e8
         [model.fluid]
         capacity = 2.5
         source = { generator = [[0, 0], [1, -1]], rates = [2, 7] }

@@ -88,7 +88,7 @@ fn splitting_is_unbiased_on_a_periodic_chain_of_events() {
 #[test]
 fn an_unseen_second_moment_matters_in_a_line_but_not_under_sharing() {
     let results = run("metrics = ['mean_sojourn']
-        run.precision = 0.05
+        run = { precision = 0.05, max_events = 1e8 }
         sweep.stations.a.discipline = ['fifo', 'ps']
         model.queue.classes.b = { arrivals.poisson = 0.3, size.pareto = { shape = 2.3, minimum = 1 } }");
     let doubted = |point: usize| {

@@ -34,7 +34,7 @@ fn saved_forms(text: &str) -> Vec<Vec<u8>> {
         text.replace('\n', "\r\n").into(),
         text.replace('\n', "\r").into(),
         text.replace('\n', "  \n\n").into(),
-        text.replace("Größe", " GRÖSSE ").replace("fifo", " FCFS").replace("discipline", "Discipline").into(),
+        text.replace("Größe", " GRÖSSE ").replace("fifo", " FIFO").replace("discipline", "Discipline").into(),
         text.replace(" = ", "\u{a0}=\u{a0}").into(),
         // Windows-1252 agrees with Unicode on these letters.
         text.chars().map(|letter| letter as u8).collect(),

@@ -181,3 +181,20 @@ fn chances_that_miss_one_by_their_rounding_are_scaled_with_a_note() {
     // A result's scenario says what was typed, so it gives the same result again.
     assert_eq!(solved(&crate::common::solve(&text).scenario.to_string()), point);
 }
+
+/// A congested start must not take a crowd that leaves all at once for a second regime.
+#[test]
+fn equal_jobs_that_share_a_server_have_one_regime() {
+    for discipline in ["discipline = 'ps'", "discipline = 'dps'", "discipline = 'delay'"] {
+        let text = station(
+            "'mean_jobs'",
+            "precision = 0.001, max_events = 1e6",
+            discipline,
+            "arrivals.poisson = 0.4, size = 1",
+        );
+        assert!(
+            !warns(&point(&(text + "classes.b = { arrivals.poisson = 0.1, size = 1 }")), &["regime"]),
+            "{discipline}"
+        );
+    }
+}

@@ -65,10 +65,12 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    /// With room for errors of these sizes that are independent of the sampling error.
+    /// With room for a bias of up to these sizes. A small one adds less than itself: the interval then still misses no
+    /// more often than its level says, since what it loses at one end it gains at the other.
     pub fn widened(self, below: f64, above: f64) -> Self {
-        let low = if below > 0.0 { self.mean - below.hypot(self.mean - self.low) } else { self.low };
-        let high = if above > 0.0 { self.mean + above.hypot(self.high - self.mean) } else { self.high };
+        let reach = |bias: f64, error: f64| (bias + error).min(error.hypot(2.0 * bias));
+        let low = if below > 0.0 { self.mean - reach(below, self.mean - self.low) } else { self.low };
+        let high = if above > 0.0 { self.mean + reach(above, self.high - self.mean) } else { self.high };
         Self { low, high, ..self }
     }
 

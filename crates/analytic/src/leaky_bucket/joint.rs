@@ -2,8 +2,8 @@
 //!
 //! The chain is seen after each slot's departure, with w tokens spent and r cells left, so that the deficit is w + r.
 //! The paper recovers the weights at r = 0 by subtraction from the deficit's distribution, in (11) and (13) to (15),
-//! which loses the small ones. Here w is a level that falls only through one censored level, r = 0 at phase 1. Censoring from
-//! the top gives each censored level's returns, and a pass upwards then applies the paper's balance equations (9), (10), (12)
+//! which loses the small ones. Here w is a level that falls only through one exit state, r = 0 at phase 1. Censoring from
+//! the top gives each exit state's returns, and a pass upwards then applies the paper's balance equations (9), (10), (12)
 //! and (13) to them. The top level, w = pool, is the [`Backlog`]. Nothing here needs the buffer to be unlimited.
 
 use fluxq_linalg::{Matrix, column, product, row_times};
@@ -17,12 +17,12 @@ use super::modulation::Modulation;
 use super::series::{Series, block};
 use super::steady::{SteadyState, Totals};
 
-/// A matrix for each r, column by column: the distribution of the source's state at some later censored level.
+/// A matrix for each r, column by column: the distribution of the source's state at some later exit state.
 type Passage = Vec<Series>;
 
 /// A level below the top.
 struct Level {
-    /// By phase: the way to this level's censored level, without going below it.
+    /// By phase: the way to this level's exit state, without going below it.
     to_gate: Vec<Passage>,
     censored: CensoredLevel,
 }
@@ -83,7 +83,7 @@ impl<'a> Joint<'a> {
         after.iter().enumerate().map(earlier).collect()
     }
 
-    /// By phase: the way from the top level to the censored level below it.
+    /// By phase: the way from the top level to the exit state below it.
     fn down_from_top(&self, top_len: usize, len: usize) -> Vec<Passage> {
         let cut = |passage: &Passage| {
             passage
@@ -102,7 +102,7 @@ impl<'a> Joint<'a> {
         down
     }
 
-    /// A level, from the ways `down` to its censored level from the level above. A silent period leaves it, unless it is the
+    /// A level, from the ways `down` to its exit state from the level above. A silent period leaves it, unless it is the
     /// `bottom`, where the token is lost.
     fn censor(&self, down: &[Passage], bottom: bool, silent_period: &Matrix, len: usize) -> Result<Level, String> {
         let (period, states) = (self.period, self.arrivals.states());
@@ -142,7 +142,7 @@ impl<'a> Joint<'a> {
         self.finish(inflow, reach, totals)
     }
 
-    /// Adds one level to the totals, given the weights at its censored level, and returns its flow into the next.
+    /// Adds one level to the totals, given the weights at its exit state, and returns its flow into the next.
     fn climb(
         &self,
         spent: usize,
@@ -171,7 +171,7 @@ impl<'a> Joint<'a> {
             totals.at_rest = at_phase_zero.at(0);
             outflow[1 % period] = sent;
         } else {
-            // What lands on the censored level itself is already in its weights.
+            // What lands on the exit state itself is already in its weights.
             let mut busy = sent;
             busy.add(1.0, &inflow[1]);
             at_phase_one = busy.lowered().raised(censored, usize::MAX);
@@ -227,7 +227,7 @@ impl<'a> Joint<'a> {
 }
 
 impl Level {
-    /// By phase: the way to the censored level below. `silences[n]` is n + 1 slots without a cell.
+    /// By phase: the way to the exit state below. `silences[n]` is n + 1 slots without a cell.
     fn down(&self, silences: &[Matrix]) -> Vec<Passage> {
         let (period, states) = (self.to_gate.len(), self.censored.passage.nrows());
         let onward = |phase: usize, j: usize| {

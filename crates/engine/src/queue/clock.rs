@@ -132,14 +132,16 @@ pub(super) struct Clock {
 
 impl Clock {
     pub(super) fn new(sources: usize, stations: usize, can_tie: bool, all_listed: bool) -> Self {
+        // The test for a tie needs a second slot to look at.
+        let slots = (sources + stations).max(2);
         let mut clock = Self {
             now: 0.0,
             origin: 0.0,
             max_clock: 0.0,
             end: f64::INFINITY,
             end_reading: f64::INFINITY,
-            events: EventList::new(sources + stations, f64::INFINITY),
-            slots: vec![Slot::default(); sources + stations],
+            events: EventList::new(slots, f64::INFINITY),
+            slots: vec![Slot::default(); slots],
             sources,
             can_tie,
             all_listed,

@@ -44,7 +44,9 @@ impl Congestion {
         let most_each = events.checked_div(self.lines.len() as u64)?;
         let mut state = State::new(model, streams);
         for &(class, stage, jobs) in &self.lines {
-            (0..(jobs as u64).min(most_each)).for_each(|_| state.plant(ClassId::new(class), stage));
+            // Equal jobs that start together would leave together, and the wait for that would pass for a regime.
+            let count = (jobs as u64).min(most_each);
+            (1..=count).for_each(|job| state.plant(ClassId::new(class), stage, job as f64 / count as f64));
         }
         Some(Box::new(CongestedRun { state, end: Sum::default() }))
     }

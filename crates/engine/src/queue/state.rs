@@ -137,12 +137,15 @@ impl State {
     }
 
     /// Puts a job of an open class straight into the station of one of its steps, whatever would turn it away.
-    pub(super) fn plant(&mut self, class: ClassId, stage: usize) {
+    /// It has only the share `left` of its size and its patience there.
+    pub(super) fn plant(&mut self, class: ClassId, stage: usize, left: f64) {
         let job = self.add_job(class);
         let first = self.begin_journey(job, None);
         let id = StepId::new(first.index() + stage);
         let step = &self.model.steps[id];
         step.begin_visit::<true>(id, &mut self.jobs[job], self.window, &mut self.samplers);
+        let visit = &mut self.jobs[job].visit;
+        (visit.size, visit.patience) = (left * visit.size, left * visit.patience);
         self.stations[step.station].enqueue::<true>(job, &mut self.jobs[job], self.clock.time());
         self.start_service::<true>(step.station);
     }

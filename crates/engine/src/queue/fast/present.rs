@@ -117,7 +117,7 @@ impl Present for Unordered {
 
     #[inline(always)]
     fn first(&self) -> (f64, f64) {
-        self.first_keys.into()
+        (tagged(self.first_keys[0], 0), tagged(self.first_keys[1], 0))
     }
 
     #[inline(always)]

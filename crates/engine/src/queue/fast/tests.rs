@@ -54,7 +54,14 @@ fn assert_same_totals(model: &Model, path: FastPath) {
             (Observation::Ratio(a), Observation::Ratio(b)) => {
                 assert!(close(a.numerator * b.denominator, b.numerator * a.denominator), "{pair:?}");
             }
-            (fast, general) => assert_eq!(fast, general),
+            (Observation::Histogram(a), Observation::Histogram(b)) => {
+                // A clock that has run for a while cannot resolve the smallest sojourns.
+                let [a, b] =
+                    [a, b].map(|histogram| histogram.0.split_at(histogram.0.partition_point(|it| it.low < 1e-6)));
+                let [few_a, few_b] = [a.0, b.0].map(|buckets| buckets.iter().map(|it| it.weight).sum::<f64>());
+                assert_eq!((few_a, a.1), (few_b, b.1));
+            }
+            _ => panic!("{pair:?}"),
         }
     }
 }
@@ -81,8 +88,7 @@ proptest! {
         limits in select(vec!["", ", max_jobs = 4", ", max_jobs = 5, permanent = 2"]),
         patience in select(vec!["", ", patience.time.exponential.mean = 2", ", patience.per_size = 1"]),
     ) {
-        // The smallest of the gamma sizes are lost in the rounding of either path's clock.
-        prop_assume!((kind == 1 || !size.contains("exponential")) && !size.contains("gamma"));
+        prop_assume!(kind == 1 || !size.contains("exponential") || !(limits.is_empty() && patience.is_empty()));
         let class = format!("{}, size = {size}{patience}", arrivals(kind, 2.7));
         assert_same_totals(&model(&format!("discipline = 'ps', speed = 3{limits}"), &class), FastPath::Sharing);
     }
