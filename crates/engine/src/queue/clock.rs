@@ -32,8 +32,39 @@ pub(super) const FINEST_DELAY: f64 = 1e-6;
 /// Early rebases may move so many times for each step.
 const EARLY_MOVES_A_STEP: usize = 16;
 
-/// Whether two events can fall together with positive probability.
-pub(super) fn can_tie(queue: &Queue) -> bool {
+/// What a model's parameters say about its ties.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Ties {
+    /// Whether two events can fall together with positive probability.
+    pub(super) possible: bool,
+    all_listed: bool,
+    /// The shortest time of service that is typical of some jobs. A far shorter delay may be mere rounding.
+    shortest_service: f64,
+}
+
+impl Ties {
+    pub(super) fn of(queue: &Queue) -> Self {
+        let speeds: Vec<f64> = queue.stations.values().map(|station| station.speed.mean()).collect();
+        let stages = queue.classes.values().flat_map(Class::stages);
+        let services =
+            stages.flat_map(|stage| typical_values(&stage.size).into_iter().map(|size| size / speeds[stage.station]));
+        Self {
+            possible: can_tie(queue),
+            all_listed: queue.classes.values().all(|class| class.is_listed() || class.rate() == 0.0),
+            shortest_service: services.filter(|time| *time > 0.0).fold(f64::INFINITY, f64::min),
+        }
+    }
+}
+
+fn typical_values(size: &Distribution) -> Vec<f64> {
+    match size {
+        Distribution::Sequence(values) => values.to_vec(),
+        Distribution::Hyperexponential { means, .. } => means.clone(),
+        _ => vec![size.mean()],
+    }
+}
+
+fn can_tie(queue: &Queue) -> bool {
     let station_ties = |station: &Station| match &station.speed {
         _ if station.discipline == Discipline::TokenBucket => true,
         Speed::SemiMarkov(process) => process.states.iter().any(|state| state.duration.has_atom()),
@@ -117,8 +148,7 @@ pub(super) struct Clock {
     events: EventList,
     slots: Vec<Slot>,
     sources: usize,
-    can_tie: bool,
-    all_listed: bool,
+    ties: Ties,
     /// The most rounding in the time of the present instant, and in the listed times so far.
     time_tolerance: f64,
     decimal_tolerance: f64,
@@ -131,7 +161,7 @@ pub(super) struct Clock {
 }
 
 impl Clock {
-    pub(super) fn new(sources: usize, stations: usize, can_tie: bool, all_listed: bool) -> Self {
+    pub(super) fn new(sources: usize, stations: usize, ties: Ties) -> Self {
         // The test for a tie needs a second slot to look at.
         let slots = (sources + stations).max(2);
         let mut clock = Self {
@@ -143,8 +173,7 @@ impl Clock {
             events: EventList::new(slots, f64::INFINITY),
             slots: vec![Slot::default(); slots],
             sources,
-            can_tie,
-            all_listed,
+            ties,
             time_tolerance: 0.0,
             decimal_tolerance: 0.0,
             is_tied: false,
@@ -162,7 +191,7 @@ impl Clock {
 
     #[inline(always)]
     pub(super) fn can_tie(&self) -> bool {
-        self.can_tie
+        self.ties.possible
     }
 
     #[inline(always)]
@@ -178,7 +207,7 @@ impl Clock {
     #[inline(always)]
     pub(super) fn advance<const FULL: bool>(&mut self) -> Event {
         let (due, slot) = self.events.first();
-        if !(FULL && self.can_tie) {
+        if !(FULL && self.ties.possible) {
             if due >= self.end_reading {
                 return self.stop_before(due);
             }
@@ -256,7 +285,7 @@ impl Clock {
                 false => self.events.set(slot, time),
             }
         }
-        self.time_tolerance = tolerance;
+        self.time_tolerance = tolerance + self.slots[lead.1].time_tolerance;
         self.move_to(lead.0, lead.1);
         Event::Tie
     }
@@ -292,7 +321,7 @@ impl Clock {
     pub(super) fn schedule_arrival<const FULL: bool>(&mut self, source: SourceId, next: NextArrival) {
         let slot = &mut self.slots[source];
         match next {
-            NextArrival::After(delay) if !(FULL && self.can_tie) => self.schedule(source.index(), delay),
+            NextArrival::After(delay) if !(FULL && self.ties.possible) => self.schedule(source.index(), delay),
             NextArrival::After(delay) if delay > 0.0 => {
                 let delay = if slot.shortfall.abs() < FINEST_DELAY * FINEST_DELAY * delay {
                     delay + slot.shortfall
@@ -307,7 +336,7 @@ impl Clock {
                 let delay = ((time - self.origin) - self.now).max(0.0);
                 slot.listed_time = Some(time).filter(|time| time.is_finite());
                 slot.time_tolerance =
-                    if self.all_listed || time.is_infinite() { 0.0 } else { NETWORK_ROUNDING * delay };
+                    if self.ties.all_listed || time.is_infinite() { 0.0 } else { NETWORK_ROUNDING * delay };
                 self.schedule(source.index(), if time.is_finite() { delay } else { time });
             }
             _ => self.defer(Action::Arrive(source)),
@@ -323,7 +352,7 @@ impl Clock {
         rounding: impl FnOnce() -> f64,
     ) {
         let slot = self.sources + station.index();
-        if FULL && self.can_tie {
+        if FULL && self.ties.possible {
             self.slots[slot].time_tolerance =
                 if delay < f64::INFINITY { rounding() + STATION_ROUNDING * delay } else { 0.0 };
         }
@@ -365,7 +394,8 @@ impl Clock {
     fn rebase_for(&mut self, delay: f64) {
         if delay > 0.0 && self.early_rebases_left > 0 {
             self.early_rebases_left -= 1;
-            self.max_clock = (self.max_clock + self.move_origin()).min(0.25 * delay / FINEST_DELAY);
+            self.max_clock =
+                (self.max_clock + self.move_origin()).min(0.25 * delay.max(self.ties.shortest_service) / FINEST_DELAY);
         }
     }
 

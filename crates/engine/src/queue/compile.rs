@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fluxq_model::queue::{Class, Discipline, Patience, Queue, Speed, Station};
 
 use super::admission::Admission;
-use super::clock::can_tie;
+use super::clock::Ties;
 use super::ids::{ClassId, SamplerId, StationId, StepId};
 use super::jobs::{Job, Progress, Visit};
 use super::routing::Routing;
@@ -24,7 +24,7 @@ pub(super) struct Compiled {
     pub(super) steps: Vec<Step>,
     /// Each with the name of its stream.
     variates: Vec<(Variate, String)>,
-    pub(super) can_tie: bool,
+    pub(super) ties: Ties,
     /// Whether it has ties, deadlines or changes of speed, or a closed class may be blocked.
     pub(super) needs_full_loop: bool,
 }
@@ -98,7 +98,7 @@ impl PatiencePlan {
 
 impl Compiled {
     pub(super) fn new(queue: &Queue) -> Self {
-        let mut model = Self { can_tie: can_tie(queue), ..Self::default() };
+        let mut model = Self { ties: Ties::of(queue), ..Self::default() };
         let stations: Vec<_> = queue.stations.iter().collect();
         let mut priorities = vec![Vec::new(); stations.len()];
         queue.classes.values().flat_map(Class::stages).for_each(|stage| priorities[stage.station].push(stage.priority));
@@ -112,7 +112,7 @@ impl Compiled {
         }
         queue.classes.iter().for_each(|(name, class)| model.add_class(name, class, &stations, &priorities));
         let restarts = |class: &Class| class.population.is_some() && queue.stations.values().any(Station::turns_away);
-        model.needs_full_loop = model.can_tie
+        model.needs_full_loop = model.ties.possible
             || queue.classes.values().any(|class| class.patience.is_some() || restarts(class))
             || queue.stations.values().any(|station| !matches!(station.speed, Speed::Constant(_)));
         model

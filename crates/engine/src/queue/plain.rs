@@ -29,9 +29,12 @@ pub(super) struct Plain<'a> {
 
 impl<'a> Plain<'a> {
     pub(super) fn new(Query { system: queue, metrics, .. }: &'a Query<Queue, Metric>) -> Result<Self, Halt> {
-        let profile = profile(queue, metrics)?;
+        let model = Arc::new(Compiled::new(queue));
+        let levels = ((model.sources.len() + model.stations.len()) as f64).log2();
+        let event_cost = if model.needs_full_loop { 70.0 } else { 35.0 } + 2.5 * levels;
+        let profile = Profile { event_cost, ..profile(queue, metrics)? };
         Ok(Self {
-            model: Arc::new(Compiled::new(queue)),
+            model,
             metrics,
             blank_statistics: Statistics::new(queue, metrics),
             congestion: Congestion::of(queue),

@@ -211,7 +211,6 @@ pub(super) fn profile(queue: &Queue, metrics: &[Metric]) -> Result<Profile, Halt
         causes: traffic.causes(),
         exposures: metrics.iter().map(|metric| traffic.exposure(metric)).collect(),
         listed_span: listed.reduce(f64::max).unwrap_or(f64::INFINITY),
-        event_cost: 50.0 + 4.0 * ((stations.len() + queue.classes.len()) as f64).log2(),
         event_weight: event_weight(&laws, event_rate)?,
         laws,
         ..Profile::plain(metrics.iter().map(measure).collect(), event_rate, slowest_time)

@@ -49,22 +49,16 @@ pub(super) struct Upkeep {
 impl State {
     /// The closed classes' jobs are about to start.
     pub(super) fn new(model: &Arc<Compiled>, streams: &Streams) -> Self {
-        let listed = || model.sources.iter().map(SourcePlan::listed);
         let mut state = Self {
             model: model.clone(),
-            clock: Clock::new(
-                model.sources.len(),
-                model.stations.len(),
-                model.can_tie,
-                listed().all(|jobs| jobs.is_some()),
-            ),
+            clock: Clock::new(model.sources.len(), model.stations.len(), model.ties),
             jobs: Jobs::default(),
             stations: model.stations.iter().map(|plan| Station::new(plan, streams)).collect(),
             sources: model.sources.iter().map(|plan| plan.start(streams)).collect(),
             samplers: model.samplers(streams),
             next_number: 0,
             window: 0,
-            listed_left: ListedJobsLeft::new(listed().flatten().sum()),
+            listed_left: ListedJobsLeft::new(model.sources.iter().filter_map(SourcePlan::listed).sum()),
             is_draining: false,
             events: 0,
             upkeep: Upkeep::default(),

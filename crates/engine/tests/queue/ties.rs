@@ -91,3 +91,20 @@ fn time_scales_a_trillion_apart_keep_their_digits() {
         assert_close(&[sojourns.numerator / sojourns.denominator], &[3e-6], 1e-12);
     }
 }
+
+/// In whole numbers floats are exact, so the same model in tenths must have the same fates, however long it runs.
+#[test]
+fn a_periodic_speed_keeps_its_ties_with_periodic_arrivals() {
+    let fates = |unit: f64| {
+        let [a, b, c, d, e, depth, fast] = [1.0, 4.0, 3.0, 6.0, 5.0, 10.0, 30.0].map(|whole| whole / unit);
+        let speeds = format!("[{{ rate = 2, duration = {fast} }}, {{ rate = 1, duration = {e} }}]");
+        let station =
+            format!("discipline = 'token_bucket'; max_jobs = 5; depth = {depth}; speed.semi_markov.states = {speeds}");
+        let class = format!(
+            "arrivals.interarrival.sequence = [{a}, {b}]; size.sequence = [{c}, {c}, {d}]; route = ['link', 'link']; patience.time = {c}"
+        );
+        let rows = path(&link(&["throughput"], &station, &[&class]), 200_000.25 / unit);
+        rows.into_iter().map(|row| (row.job, row.outcome)).collect::<Vec<_>>()
+    };
+    assert!(fates(10.0) == fates(1.0));
+}

@@ -51,9 +51,10 @@ pub(super) fn speed_up<'a>(query: &Query<Queue, Metric>, general: Plain<'a>) -> 
     let (fast_path, event_cost) = match &path {
         Path::Recursion(Recursion { servers: 1, .. }) => (FastPath::Recursion, 4.0),
         Path::Recursion(Recursion { servers, .. }) => (FastPath::Recursion, 8.0 + 1.6 * (*servers as f64).log2()),
-        Path::Memoryless(_) => (FastPath::Memoryless, 22.0),
+        Path::Memoryless(_) => (FastPath::Memoryless, 18.0),
         Path::Sharing(_) => (FastPath::Sharing, 35.0),
     };
+    let event_cost = event_cost + wanted.detail_cost();
     Box::new(Fast { profile: general.profile().clone().on(fast_path, event_cost), general, path, wanted })
 }
 

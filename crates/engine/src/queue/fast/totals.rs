@@ -59,6 +59,12 @@ impl Wanted {
         (blank.tails.len() <= MOST_TAILS && wanted.outcome(blank, 1.0, 0).is_some()).then_some(wanted)
     }
 
+    /// What tails and quantiles add to [`crate::Profile::event_cost`].
+    pub(super) fn detail_cost(&self) -> f64 {
+        let blank = self.blank_totals();
+        0.3 * blank.tails.len() as f64 + if blank.histogram.is_some() { 8.0 } else { 0.0 }
+    }
+
     pub(super) fn blank_totals(&self) -> Totals {
         let tail =
             |quantity: &Quantity| if let Quantity::SojournTail(time) = quantity { Some((*time, 0.0)) } else { None };

@@ -100,8 +100,25 @@ impl Core {
     /// Moves to the network's `time`, but not beyond its own next event.
     #[inline(always)]
     pub(super) fn catch_up(&mut self, discipline: &mut impl Discipline, time: Time) {
-        let passed = time.since(Time { origin: self.touched_origin, reading: self.touched_at });
-        self.elapse(discipline, least(greatest(passed, 0.0), self.until_next), time);
+        self.elapse(discipline, least(self.time_untouched(time), self.until_next), time);
+    }
+
+    /// Moves to its next event, which is alone at the network's `time`. Its own time to it is finer than the network's.
+    #[inline(always)]
+    pub(super) fn reach_own_event(&mut self, discipline: &mut impl Discipline, time: Time) {
+        debug_assert!(self.until_next.is_finite());
+        self.elapse(discipline, self.until_next, time);
+    }
+
+    /// Moves to an instant that its next event shares. Taking the network's time keeps the two clocks from drifting apart.
+    pub(super) fn join_instant(&mut self, discipline: &mut impl Discipline, time: Time) {
+        self.elapse(discipline, self.time_untouched(time), time);
+        self.until_next = 0.0;
+    }
+
+    #[inline(always)]
+    fn time_untouched(&self, time: Time) -> f64 {
+        greatest(time.since(Time { origin: self.touched_origin, reading: self.touched_at }), 0.0)
     }
 
     #[inline(always)]
@@ -167,19 +184,16 @@ impl Core {
         discipline.is_done(tolerance * self.speed) | (timer <= self.now + tolerance)
     }
 
-    /// Moves to its next event, and lets go of one job that completes then, or else of one that reneges. If there is
+    /// Lets go of one job that completes now, or else of one that reneges. If there is
     /// none, it changes the speed if that is due.
     #[inline(always)]
     pub(super) fn release<const FULL: bool>(
         &mut self,
         discipline: &mut impl Discipline,
         jobs: &mut Jobs,
-        time: Time,
         time_tolerance: f64,
         events: &mut u64,
     ) -> Option<Leaver> {
-        debug_assert!(self.until_next.is_finite());
-        self.elapse(discipline, self.until_next, time);
         let time_tolerance = time_tolerance + self.time_tolerance();
         let latest = self.now + time_tolerance;
         let leaver = if !FULL || discipline.is_done(time_tolerance * self.speed) {

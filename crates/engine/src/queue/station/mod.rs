@@ -151,7 +151,10 @@ impl Station {
         time_tolerance: f64,
         events: &mut u64,
     ) -> Option<Leaver> {
-        under!(&mut self.discipline, it => self.core.release::<true>(it, jobs, time, time_tolerance, events))
+        under!(&mut self.discipline, it => {
+            self.core.join_instant(it, time);
+            self.core.release::<true>(it, jobs, time_tolerance, events)
+        })
     }
 
     /// The same for an event that is alone in its round. Service starts too, unless more is due within `time_tolerance`,
@@ -165,7 +168,8 @@ impl Station {
         events: &mut u64,
     ) -> (Option<Leaver>, bool) {
         under!(&mut self.discipline, it => {
-            let leaver = self.core.release::<FULL>(it, jobs, time, time_tolerance.unwrap_or(0.0), events);
+            self.core.reach_own_event(it, time);
+            let leaver = self.core.release::<FULL>(it, jobs, time_tolerance.unwrap_or(0.0), events);
             let goes_on = leaver.is_some_and(|leaver| {
                 leaver.may_return || time_tolerance.is_some_and(|tolerance| self.core.has_more_due(it, tolerance))
             });
