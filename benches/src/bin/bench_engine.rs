@@ -52,7 +52,7 @@ fn main() {
     ]);
     assert_near("the ring's mean sojourn", ring.mean(0), c_ring.printed("mean"), 0.02);
     assert_near("the callers' mean wait", centre.mean(0), c_centre.printed("mean"), 0.03);
-    assert_near("the share that renege", centre.mean(1), c_centre.printed("renege"), 0.03);
+    assert_near("the share that renege", centre.mean(1), c_centre.printed("quit"), 0.03);
     [lone.mean(0), c_lone.printed("mean")]
         .into_iter()
         .for_each(|mean| assert_near("M/G/1's mean sojourn", mean, 5.0, 0.01));

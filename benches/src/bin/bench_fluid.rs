@@ -2,27 +2,36 @@
 
 use fluxq_benches::{Bench, assert_near, report, side_by_side};
 
-/// Lanes do not keep a `content_cdf`, so one takes the run to the table.
-fn scenario(more_metrics: &str, congestion: &str) -> String {
+/// An on-off source. States that are never entered change nothing, but give it too many transitions for the lanes.
+fn source(peak: f64, idle_states: usize) -> String {
+    let states = 2 + idle_states;
+    let row = |state: usize| {
+        let (mut rates, (to, rate)) = (vec![0; states], if state == 0 { (1, 1) } else { (0, 2) });
+        (rates[state], rates[to]) = (-rate, rate);
+        rates
+    };
+    let rates: Vec<f64> = (0..states).map(|state| if state == 1 { peak } else { 0.0 }).collect();
+    format!("{{ generator = {:?}, rates = {rates:?} }}", (0..states).map(row).collect::<Vec<_>>())
+}
+
+fn scenario(controlled: bool, idle_states: usize) -> String {
+    let control = format!("congestion = {{ start = 2, end = 1, source = {} }}", source(1.5, idle_states));
     format!(
-        "metrics = ['mean_content', 'loss_fraction'{more_metrics}]
+        "metrics = ['mean_content', 'loss_fraction']
         run = {{ replications = 64, length = 4e5 }}
-        [model.fluid]
-        capacity = 1
-        buffer = 4
-        source = {{ generator = [[-1, 1], [2, -2]], rates = [0, 2.5] }}
-        {congestion}"
+        model.fluid = {{ capacity = 1, buffer = 4, source = {}{} }}",
+        source(2.5, idle_states),
+        if controlled { format!(", {control}") } else { String::new() }
     )
 }
 
 fn main() {
     let bench = Bench::prepare();
-    let control = "congestion = { start = 2, end = 1, source = { generator = [[-1, 1], [2, -2]], rates = [0, 1.5] } }";
-    for (name, congestion) in
-        [("fluid, on-off: speed of the lanes over the table", ""), ("the same with two thresholds", control)]
+    for (name, controlled) in
+        [("fluid, on-off: speed of the lanes over the table", false), ("the same with two thresholds", true)]
     {
         let [lanes, table] =
-            side_by_side(["", ", 'content_cdf(1)'"].map(|more| bench.fluxq("run", &scenario(more, congestion), 1)));
+            side_by_side([0, 11].map(|idle_states| bench.fluxq("run", &scenario(controlled, idle_states), 1)));
         assert_near("the mean content", lanes.mean(0), table.mean(0), 0.01);
         report(name, table.cpu_seconds / lanes.cpu_seconds, "at least 1.5");
     }

@@ -23,12 +23,13 @@ fn main() {
     let fluxq = |load, metrics, rest| bench.fluxq("run", &scenario(load, metrics, rest), 1);
     let sojourn = "metrics = ['mean_sojourn']";
     // A class that never comes takes a station off its fast path.
-    let limited = "classes.idle = { arrivals.poisson = 0, size = 1 }";
-    let [bare, plain, general, heavy, defaults, impatient] = side_by_side([
+    let off_the_path = "classes.idle = { arrivals.poisson = 0, size = 1 }";
+    let [bare, plain, admitting, general, heavy, defaults, impatient] = side_by_side([
         bench.baseline("ps_heap", &[&JOBS.to_string()]),
         fluxq(0.9, sojourn, ""),
-        fluxq(0.9, sojourn, limited),
-        fluxq(0.999, sojourn, limited),
+        fluxq(0.9, sojourn, "stations.link.max_jobs = 1e6"),
+        fluxq(0.9, sojourn, off_the_path),
+        fluxq(0.999, sojourn, off_the_path),
         fluxq(0.9, "", ""),
         fluxq(1.0, "metrics = ['renege_probability']", "classes.flows.patience.per_size = 10"),
     ]);
@@ -40,9 +41,10 @@ fn main() {
     assert_near("the fraction that renege", impatient.mean(0), 0.3681, 0.02);
     let cost = |run: &Timed| run.cpu_seconds / plain.cpu_seconds;
     report("M/M/1 sharing at load 0.9: speed over ps_heap.c", cost(&bare), "at least 0.8, aim 1.5");
-    report("the same on the general path", bare.cpu_seconds / general.cpu_seconds, "at least 0.6");
+    report("the same with an admission limit", bare.cpu_seconds / admitting.cpu_seconds, "at least 0.6");
+    report("the same on the event loop", bare.cpu_seconds / general.cpu_seconds, "");
     report(
-        "general path: cost of a job at load 0.999 over that at 0.9",
+        "event loop: cost of a job at load 0.999 over that at 0.9",
         heavy.cpu_seconds / general.cpu_seconds,
         "under 3",
     );

@@ -69,9 +69,9 @@ pub(super) struct Unordered {
     /// Finishes and deadlines, each tagged with its place among so many. They are the largest float past the last job.
     keys: [Vec<f64>; 2],
     jobs: Vec<Sharer>,
-    /// The places of the first finish and of the first deadline, and their tagged values.
+    /// The places of the first finish and of the first deadline, and their times, perhaps less the last bits.
     first_places: [usize; 2],
-    first_keys: [f64; 2],
+    first_times: [f64; 2],
 }
 
 impl Unordered {
@@ -84,23 +84,35 @@ impl Unordered {
 
     #[inline(always)]
     fn find_first(&mut self) {
-        let rows = self.jobs.len() / ROW + 1;
         for kind in 0..2 {
-            let (mut first_key, mut first_part) = (f64::MAX, 0);
-            for (part, rows) in self.keys[kind].as_chunks::<ROW>().0[..rows].chunks(TAGS / ROW).enumerate() {
-                let mut firsts = rows[0];
-                for row in &rows[1..] {
-                    firsts.iter_mut().zip(row).for_each(|(first, key)| *first = least(*key, *first));
-                }
-                for width in [8, 4, 2, 1] {
-                    (0..width).for_each(|column| firsts[column] = least(firsts[column], firsts[column + width]));
-                }
-                (first_key, first_part) =
-                    if part == 0 || firsts[0] < first_key { (firsts[0], part) } else { (first_key, first_part) };
-            }
-            (self.first_keys[kind], self.first_places[kind]) = (first_key, first_part * TAGS + tag_of(first_key));
+            let rows = &self.keys[kind].as_chunks::<ROW>().0[..=self.jobs.len() / ROW];
+            let (key, part) = if let [row] = rows { (least_in(*row), 0) } else { least_of_many(rows) };
+            (self.first_times[kind], self.first_places[kind]) = (tagged(key, 0), part * TAGS + tag_of(key));
         }
     }
+}
+
+#[inline(always)]
+fn least_in(mut row: [f64; ROW]) -> f64 {
+    for width in [8, 4, 2, 1] {
+        (0..width).for_each(|column| row[column] = least(row[column], row[column + width]));
+    }
+    row[0]
+}
+
+/// The least key, and which run of [`TAGS`] keys it is in.
+#[inline(always)]
+fn least_of_many(rows: &[[f64; ROW]]) -> (f64, usize) {
+    let mut best = (f64::INFINITY, 0);
+    for (part, rows) in rows.chunks(TAGS / ROW).enumerate() {
+        let mut firsts = rows[0];
+        for row in &rows[1..] {
+            firsts.iter_mut().zip(row).for_each(|(first, key)| *first = least(*key, *first));
+        }
+        let key = least_in(firsts);
+        best = if key < best.0 { (key, part) } else { best };
+    }
+    best
 }
 
 impl Present for Unordered {
@@ -111,13 +123,13 @@ impl Present for Unordered {
             keys: [vec![f64::MAX; ROW], vec![f64::MAX; ROW]],
             jobs: Vec::new(),
             first_places: [0; 2],
-            first_keys: [f64::MAX; 2],
+            first_times: [f64::MAX; 2],
         }
     }
 
     #[inline(always)]
     fn first(&self) -> (f64, f64) {
-        (tagged(self.first_keys[0], 0), tagged(self.first_keys[1], 0))
+        self.first_times.into()
     }
 
     #[inline(always)]
@@ -128,11 +140,10 @@ impl Present for Unordered {
             self.keys.iter_mut().for_each(|keys| keys.resize(2 * keys.len(), f64::MAX));
         }
         self.set_keys(place, [job.finish, job.deadline]);
-        for kind in 0..2 {
-            let key = self.keys[kind][place];
-            self.first_places[kind] =
-                std::hint::select_unpredictable(key <= self.first_keys[kind], place, self.first_places[kind]);
-            self.first_keys[kind] = least(key, self.first_keys[kind]);
+        for (kind, time) in [job.finish, job.deadline].into_iter().enumerate() {
+            let is_first = time <= self.first_times[kind];
+            self.first_places[kind] = std::hint::select_unpredictable(is_first, place, self.first_places[kind]);
+            self.first_times[kind] = least(time, self.first_times[kind]);
         }
     }
 

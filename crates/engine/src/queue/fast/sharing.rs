@@ -80,11 +80,18 @@ impl Sharing {
     fn simulate<P: Present>(&self, run: &mut SharingRun<P>, span: f64, totals: &mut Totals) -> u64 {
         let (mut at, mut left, mut events, is_detailed) = (run.clocks, span, 0, totals.is_detailed());
         let [mut area, mut empty, mut each, mut sojourns, mut completed, mut departed, mut wasted] = [0.0; 7];
+        let shares_among = |present: f64| {
+            let shares = greatest(present + self.permanent, 1.0);
+            (shares, 1.0 / shares)
+        };
+        let (mut shares, mut share) = shares_among(at.present);
         loop {
-            let (shares, (finish, deadline)) = (greatest(at.present + self.permanent, 1.0), run.jobs.first());
+            let (finish, deadline) = run.jobs.first();
             let (to_finish, to_deadline) = ((finish - at.virtual_now) * shares, deadline - at.now);
             let to_departure = greatest(if P::RENEGES { least(to_finish, to_deadline) } else { to_finish }, 0.0);
-            let (to_other, share) = (least(at.to_arrival, left), 1.0 / shares);
+            let to_other = least(at.to_arrival, left);
+            // Both outcomes are worked out now, so that no division waits for the branch.
+            let [fewer, more] = [-1.0, 1.0].map(|change| shares_among(at.present + change));
             let step = least(to_departure, to_other);
             (at.now, at.virtual_now, each) = (at.now + step, at.virtual_now + step * share, each + step * share);
             (area, left, at.to_arrival) = (area + at.present * step, left - step, at.to_arrival - step);
@@ -95,6 +102,7 @@ impl Sharing {
                 (sojourns, wasted) = (sojourns + completes * sojourn, wasted + (1.0 - completes) * served);
                 (completed, departed, at.present, at.newcomer.0) =
                     (completed + completes, departed + 1.0, at.present - 1.0, -1.0);
+                (shares, share) = fewer;
                 if is_detailed {
                     totals.record(sojourn * (1.0 - STATION_ROUNDING), completes);
                 }
@@ -130,7 +138,7 @@ impl Sharing {
                 start: at.virtual_now,
                 size,
             });
-            (at.present, at.newcomer) = (at.present + 1.0, (size, patience));
+            (at.present, at.newcomer, (shares, share)) = (at.present + 1.0, (size, patience), more);
         }
         run.clocks = at;
         totals.area += area;
