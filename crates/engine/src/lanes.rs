@@ -1,8 +1,8 @@
 //! One replication in each vector lane.
 //!
 //! A kernel is written once, as a loop over `L` lanes with no branch in it, and the compiler turns that into vector
-//! instructions for whichever set the processor has. Only operations that IEEE 754 rounds exactly are used, none is
-//! fused, and a lane never looks at another. So every width and every instruction set gives the same bytes.
+//! instructions for whichever set the processor has. Only operations that IEEE 754 rounds exactly are used,
+//! and a lane never looks at another. So every width and every instruction set gives the same bytes.
 
 use pulp::{Arch, Simd, WithSimd};
 use rand::Rng;
@@ -92,12 +92,12 @@ impl<const L: usize> LaneGenerator<L> {
     pub(crate) fn fill(&mut self, rows: &mut [[f64; L]]) {
         for row in rows {
             for (lane, value) in row.iter_mut().enumerate() {
-                *value = self.uniform(lane) + 0.5 * f64::EPSILON;
+                *value = self.uniform(lane);
             }
         }
     }
 
-    /// Uniform on [0, 1), in steps of 2^-52.
+    /// The middle of one of 2^52 equal steps from 0 to 1.
     #[inline(always)]
     fn uniform(&mut self, lane: usize) -> f64 {
         let [a, b, c, d] = &mut self.0;
@@ -109,7 +109,7 @@ impl<const L: usize> LaneGenerator<L> {
         a[lane] ^= d[lane];
         c[lane] ^= shifted;
         d[lane] = d[lane].rotate_left(45);
-        f64::from_bits(bits >> 12 | 1f64.to_bits()) - 1.0
+        f64::from_bits(bits >> 12 | 1f64.to_bits()) - (1.0 - 0.5 * f64::EPSILON)
     }
 }
 
@@ -197,6 +197,6 @@ mod tests {
         let mut lanes = LaneGenerator::<1>([[1], [2], [3], [4]]);
         let seed: Vec<u8> = [1u64, 2, 3, 4].into_iter().flat_map(u64::to_le_bytes).collect();
         let mut reference = Xoshiro256PlusPlus::from_seed(seed.try_into().unwrap());
-        (0..100).for_each(|_| assert_eq!(lanes.uniform(0), (reference.next_u64() >> 12) as f64 * f64::EPSILON));
+        (0..100).for_each(|_| assert_eq!(lanes.uniform(0), ((reference.next_u64() >> 12) as f64 + 0.5) * f64::EPSILON));
     }
 }

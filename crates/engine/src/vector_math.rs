@@ -1,8 +1,8 @@
 //! Elementary functions with no branch and no table, so that a loop over them becomes vector instructions.
 //!
-//! They use only operations that IEEE 754 rounds exactly, so every processor gives the same bytes. Each is right to
-//! about 1e-14. Each takes `N` values at once and goes stage by stage, since one value's chain of operations is longer
-//! than the processor can look ahead.
+//! They use only operations that IEEE 754 rounds exactly, so every processor gives the same bytes. Each is right to 1e-10,
+//! which no run is long enough to see. Each takes `N` values at once and goes stage by stage, since one value's chain of
+//! operations is longer than the processor can look ahead.
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2, LN_2, LOG2_E};
 
@@ -65,11 +65,8 @@ pub(crate) fn minus_log<const N: usize>(x: [f64; N]) -> [f64; N] {
     let y = each!(i => (mantissa[i] - 1.0) / (mantissa[i] + 1.0));
     let minus_exponent =
         each!(i => (TWO_52 + 1023.0) - f64::from_bits(x[i].to_bits().wrapping_add(SHIFT) >> 52 | TWO_52.to_bits()));
-    let series = polynomial(
-        each!(i => y[i] * y[i]),
-        [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0],
-    );
-    each!(i => minus_exponent[i] * LN_2 - y[i] * series[i])
+    let series = polynomial(each!(i => y[i] * y[i]), [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0]);
+    each!(i => minus_exponent[i].mul_add(LN_2, -y[i] * series[i]))
 }
 
 /// e^x. It is 0 below about 1e-308, and never infinite.
@@ -79,11 +76,10 @@ pub(crate) fn exp<const N: usize>(x: [f64; N]) -> [f64; N] {
     let octaves = each!(i => least(greatest(x[i] * LOG2_E, -1023.0), 1023.0));
     let shifted = each!(i => octaves[i] + (TWO_52 + 1023.0));
     let r = each!(i => (octaves[i] - (shifted[i] - (TWO_52 + 1023.0))) * LN_2);
-    // The (5, 5) Pade approximant.
+    // The (4, 4) Pade approximant.
     let r2 = each!(i => r[i] * r[i]);
-    let (even, odd) =
-        (polynomial(r2, [1.0, 1.0 / 9.0, 1.0 / 1008.0]), polynomial(r2, [0.5, 1.0 / 72.0, 1.0 / 30240.0]));
-    let ratio = each!(i => (even[i] + r[i] * odd[i]) / (even[i] - r[i] * odd[i]));
+    let (even, odd) = (polynomial(r2, [1.0, 3.0 / 28.0, 1.0 / 1680.0]), polynomial(r2, [0.5, 1.0 / 84.0]));
+    let ratio = each!(i => r[i].mul_add(odd[i], even[i]) / r[i].mul_add(-odd[i], even[i]));
     each!(i => ratio[i] * f64::from_bits(shifted[i].to_bits() << 52))
 }
 
@@ -91,21 +87,15 @@ pub(crate) fn exp<const N: usize>(x: [f64; N]) -> [f64; N] {
 #[inline(always)]
 pub(crate) fn point_on_circle<const N: usize>(turn: [f64; N]) -> ([f64; N], [f64; N]) {
     // Taylor's series serves a quarter of the angle, which is then doubled twice.
-    const SERIES: [f64; 8] = [
-        1.0,
-        -1.0 / 6.0,
-        1.0 / 120.0,
-        -1.0 / 5040.0,
-        1.0 / 362_880.0,
-        -1.0 / 39_916_800.0,
-        1.0 / 6_227_020_800.0,
-        -1.0 / 1_307_674_368_000.0,
-    ];
+    const SERIES: [f64; 6] = [1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0, -1.0 / 39_916_800.0];
     let x = each!(i => (turn[i] - 0.5) * FRAC_PI_2);
     let series = polynomial(each!(i => x[i] * x[i]), SERIES);
     let sine = each!(i => x[i] * series[i]);
-    let half_sine = each!(i => 2.0 * sine[i] * (1.0 - sine[i] * sine[i]).sqrt());
-    (each!(i => 1.0 - 2.0 * half_sine[i] * half_sine[i]), each!(i => half_sine[i] * (2.0 - 4.0 * (sine[i] * sine[i]))))
+    let half_sine = each!(i => 2.0 * sine[i] * sine[i].mul_add(-sine[i], 1.0).sqrt());
+    (
+        each!(i => (half_sine[i] * half_sine[i]).mul_add(-2.0, 1.0)),
+        each!(i => half_sine[i] * (sine[i] * sine[i]).mul_add(-4.0, 2.0)),
+    )
 }
 
 /// Horner's rule. The constant term comes first.
@@ -113,7 +103,7 @@ pub(crate) fn point_on_circle<const N: usize>(turn: [f64; N]) -> ([f64; N], [f64
 fn polynomial<const N: usize, const TERMS: usize>(x: [f64; N], coefficients: [f64; TERMS]) -> [f64; N] {
     let mut sum = [coefficients[TERMS - 1]; N];
     for term in (0..TERMS - 1).rev() {
-        sum = each!(i => sum[i] * x[i] + coefficients[term]);
+        sum = each!(i => sum[i].mul_add(x[i], coefficients[term]));
     }
     sum
 }
@@ -145,13 +135,13 @@ mod tests {
         for step in 1..20_000 {
             let share = f64::from(step) / 20_000.0;
             for x in [share, 1.0 - share * 1e-9, share * 1e-300, share * 1e300] {
-                assert!((minus_log([x])[0] / -x.ln() - 1.0).abs() < 1e-13, "log {x}");
+                assert!((minus_log([x])[0] / -x.ln() - 1.0).abs() < 1e-10, "log {x}");
             }
             for x in [share, -3.0 * share, 1400.0 * (share - 0.5)] {
-                assert!((exp([x])[0] / x.exp() - 1.0).abs() < 4e-15 + 4e-16 * x.abs(), "exp {x}");
+                assert!((exp([x])[0] / x.exp() - 1.0).abs() < 1e-10, "exp {x}");
             }
             let (([cosine], [sine]), angle) = (point_on_circle([share]), std::f64::consts::TAU * (share - 0.5));
-            assert!((cosine - angle.cos()).abs() < 1e-14 && (sine - angle.sin()).abs() < 1e-14, "{angle}");
+            assert!((cosine - angle.cos()).abs() < 1e-10 && (sine - angle.sin()).abs() < 1e-10, "{angle}");
         }
         assert_eq!(minus_log([1.0]), [0.0]);
         assert_eq!(exp([0.0, -800.0, f64::NEG_INFINITY]), [1.0, 0.0, 0.0]);

@@ -112,11 +112,12 @@ impl Variate {
             }
             &mut Self::Lognormal { mu, sigma } => {
                 normals(generator, block);
-                transform(block, |normal| mu + sigma * normal);
                 apply(
                     block,
                     #[inline(always)]
-                    |logs| exp(logs),
+                    |[a, b, c, d]| {
+                        exp([sigma.mul_add(a, mu), sigma.mul_add(b, mu), sigma.mul_add(c, mu), sigma.mul_add(d, mu)])
+                    },
                 );
             }
             &mut Self::Weibull { scale, shape } => {

@@ -74,7 +74,9 @@ impl Recursion {
                 times.draw_into(&mut block.patiences);
                 block.patiences.iter_mut().zip(&block.services).for_each(|(time, size)| *time += plan.for_size(*size));
             }
-            block.services.iter_mut().for_each(|size| *size *= self.pace);
+            if self.pace != 1.0 {
+                block.services.iter_mut().for_each(|size| *size *= self.pace);
+            }
             match (self.servers, &patience) {
                 (1, None) => backlog = block.lindley(backlog),
                 (1, Some(_)) => backlog = block.lindley_with_reneging(backlog),
