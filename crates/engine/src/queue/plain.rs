@@ -31,7 +31,8 @@ impl<'a> Plain<'a> {
     pub(super) fn new(Query { system: queue, metrics, .. }: &'a Query<Queue, Metric>) -> Result<Self, Halt> {
         let model = Arc::new(Compiled::new(queue));
         let levels = ((model.sources.len() + model.stations.len()) as f64).log2();
-        let event_cost = if model.needs_full_loop { 70.0 } else { 35.0 } + 2.5 * levels;
+        let is_simple = !model.needs_full_loop && !queue.stations.values().any(|station| station.has_balking());
+        let event_cost = if is_simple { (35.0 + 2.5 * levels).max(50.0) } else { 80.0 + 2.5 * levels };
         let profile = Profile { event_cost, ..profile(queue, metrics)? };
         Ok(Self {
             model,

@@ -9,6 +9,8 @@ use crate::queue::sum::{Sum, Time};
 
 /// Sizes that add up to the depth as decimals may miss it by this share as floats.
 const DEPTH_ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// What a job leaves of the tokens is rounding if it is below this share of its size. It would build up under a backlog.
+const LEFTOVER_ROUNDING: f64 = 1e-10;
 
 #[derive(Debug, Clone)]
 pub(super) struct TokenBucket {
@@ -81,7 +83,7 @@ impl Discipline for TokenBucket {
     fn finish(&mut self, jobs: &mut Jobs, now: Time) -> JobId {
         let id = self.waiting.pop_front().expect("a job has its tokens").job();
         self.tokens.add(-self.needed);
-        if self.tokens.value() < 0.0 {
+        if self.tokens.value() < LEFTOVER_ROUNDING * self.needed {
             self.tokens = Sum::default();
         }
         jobs[id].visit.start_service(now);
