@@ -83,7 +83,7 @@ const FAMILIES: [Family; 11] = [
     // n jobs make 4 n^2 + 2 states.
     Family {
         line: Some(("chain", 2)),
-        ..alone("markov_chain", "jobs", [10, 25, 100], |jobs| {
+        ..alone("markov_chain", "jobs", [10, 25, 500], |jobs| {
             cycle("discipline = 'fifo'", 1, jobs, |_, at| {
                 format!("erlang = {{ phases = 2, mean = {} }}", 1.0 + at / 10.0)
             })

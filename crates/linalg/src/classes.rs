@@ -6,7 +6,7 @@ pub fn closed_classes(states: usize, moves: impl Fn(usize, usize) -> bool) -> Ve
     let moves = &moves;
     let after = |from| (0..states).filter(move |&to| moves(from, to));
     let before = |to| (0..states).filter(move |&from| moves(from, to));
-    search_classes(states, after, before)
+    linked_closed_classes(states, after, before)
 }
 
 /// [`closed_classes`] for a chain given by the successors of each state. Costs O(moves).
@@ -15,10 +15,15 @@ pub fn sparse_closed_classes(successors: &[Vec<usize>]) -> Vec<Vec<usize>> {
     for (from, targets) in successors.iter().enumerate() {
         targets.iter().for_each(|&to| predecessors[to].push(from));
     }
-    search_classes(successors.len(), |from| successors[from].iter().copied(), |to| predecessors[to].iter().copied())
+    linked_closed_classes(
+        successors.len(),
+        |from| successors[from].iter().copied(),
+        |to| predecessors[to].iter().copied(),
+    )
 }
 
-fn search_classes<A: Iterator<Item = usize>, B: Iterator<Item = usize>>(
+/// [`closed_classes`] for a chain given by the states `after` and `before` each. Costs O(moves).
+pub fn linked_closed_classes<A: Iterator<Item = usize>, B: Iterator<Item = usize>>(
     states: usize,
     after: impl Fn(usize) -> A,
     before: impl Fn(usize) -> B,

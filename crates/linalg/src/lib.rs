@@ -18,7 +18,7 @@ mod products;
 mod skyline;
 mod solves;
 
-pub use classes::{closed_classes, mark_reachable, sparse_closed_classes};
+pub use classes::{closed_classes, linked_closed_classes, mark_reachable, sparse_closed_classes};
 pub use eigen::left_eigenpairs;
 pub use entries::{column, column_mut, from_rows, largest, ones, row, row_sums};
 pub use gth::{gth_solve, stationary};

@@ -2,6 +2,7 @@
 //!
 //! A level of a breadth-first search cuts the states in two. Each side is ordered in the same way, and the cut goes last.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::Rates;
@@ -13,6 +14,8 @@ const SMALLEST_PART: usize = 16;
 /// The operations of looking at a move in a search, and of clearing and filling one entry of a dense matrix.
 const SEARCH_COST: f64 = 16.0;
 const ENTRY_COST: f64 = 8.0;
+/// The most numbers that an elimination may hold, which take 1 GB.
+const MOST_ENTRIES: f64 = 1.25e8;
 
 /// States that are eliminated together, in one dense matrix. All are known by their positions in the order.
 pub(super) struct Front {
@@ -26,9 +29,13 @@ pub(super) struct Front {
 impl Front {
     /// Those of eliminating its own states.
     pub(super) fn operations(&self) -> f64 {
-        let (rest, size) = (self.border.len() as f64, (self.own.len() + self.border.len()) as f64);
-        (size.powi(3) - rest.powi(3)) / 3.0 + ENTRY_COST * size * size
+        operations(self.own.len(), self.border.len())
     }
+}
+
+fn operations(own: usize, border: usize) -> f64 {
+    let (rest, size) = (border as f64, (own + border) as f64);
+    (size.powi(3) - rest.powi(3)) / 3.0 + ENTRY_COST * size * size
 }
 
 pub(super) struct Dissection {
@@ -36,45 +43,37 @@ pub(super) struct Dissection {
     pub(super) order: Vec<u32>,
     pub(super) positions: Vec<u32>,
     pub(super) fronts: Vec<Front>,
-    /// What the elimination will cost, and about the most numbers that it will hold.
-    pub(super) operations: f64,
-    pub(super) entries: f64,
 }
 
 impl Dissection {
-    /// `None` if the elimination is sure to pass the budget.
-    pub(super) fn of(rates: &Rates, reversed: &Rates, budget: &Budget) -> Found<Option<Self>> {
+    /// `None` as soon as the elimination is seen to need more than these `operations`, the budget or the memory.
+    pub(super) fn within(rates: &Rates, reversed: &Rates, operations: f64, budget: &Budget) -> Found<Option<Self>> {
         let mut graph = Graph { rates, reversed, marks: vec![0; rates.states()], searches: 0 };
-        let Some(blocks) = graph.blocks(budget)? else { return Ok(None) };
-        let order = blocks.concat();
+        let Some(blocks) = graph.blocks(operations, budget)? else { return Ok(None) };
+        let order = Vec::from_iter(blocks.iter().flat_map(|block| block.own.iter().copied()));
         let (mut positions, mut owners) = (vec![0; order.len()], Vec::with_capacity(order.len()));
         (0..).zip(&order).for_each(|(position, state)| positions[*state as usize] = position);
         let mut fronts = Vec::new();
-        for block in &blocks {
-            let own = owners.len()..owners.len() + block.len();
+        for Block { own, mut border } in blocks {
+            let own = owners.len()..owners.len() + own.len();
             owners.resize(own.end, fronts.len());
-            fronts.push(Front { own, border: Vec::new(), children: Vec::new() });
-        }
-        let (mut operations, mut kept, mut largest) = (0.0, 0.0, 0.0f64);
-        for (index, block) in blocks.iter().enumerate() {
-            let linked = block.iter().flat_map(|state| neighbours(rates, reversed, *state)).map(|to| positions[to]);
-            let inherited = fronts[index].children.iter().flat_map(|child| fronts[*child].border.iter().copied());
-            let mut border = Vec::from_iter(linked.chain(inherited).filter(|at| *at as usize >= fronts[index].own.end));
+            border.iter_mut().for_each(|state| *state = positions[*state as usize]);
             border.sort_unstable();
-            border.dedup();
-            if let Some(first) = border.first() {
-                fronts[owners[*first as usize]].children.push(index);
-            }
-            let (rest, size) = (border.len() as f64, (block.len() + border.len()) as f64);
-            fronts[index].border = border;
-            operations += fronts[index].operations();
-            (kept, largest) = (kept + (size * size - rest * rest) / 2.0, largest.max(size * size));
-            if operations > budget.left() {
-                return Ok(None);
+            fronts.push(Front { own, border, children: Vec::new() });
+        }
+        for index in 0..fronts.len() {
+            if let Some(&first) = fronts[index].border.first() {
+                fronts[owners[first as usize]].children.push(index);
             }
         }
-        Ok(Some(Self { order, positions, fronts, operations, entries: kept + 3.0 * largest }))
+        Ok(Some(Self { order, positions, fronts }))
     }
+}
+
+/// A cut through a part, or a whole part that is small, and the states of earlier cuts around that part.
+struct Block {
+    own: Vec<u32>,
+    border: Vec<u32>,
 }
 
 fn neighbours(rates: &Rates, reversed: &Rates, state: u32) -> impl Iterator<Item = usize> {
@@ -92,27 +91,42 @@ struct Graph<'a> {
 const PLACED: u32 = u32::MAX;
 
 impl Graph<'_> {
-    /// The cuts and the smallest parts, in the order of elimination.
-    fn blocks(&mut self, budget: &Budget) -> Found<Option<Vec<Vec<u32>>>> {
+    /// In the order of elimination. The costliest are found first.
+    fn blocks(&mut self, most_operations: f64, budget: &Budget) -> Found<Option<Vec<Block>>> {
         let degree = 1.0 + 2.0 * self.rates.moves() as f64 / self.rates.states() as f64;
-        let (mut blocks, mut seeds) = (Vec::new(), Vec::from_iter(0..self.rates.states() as u32));
-        while let Some(seed) = seeds.pop() {
-            if self.marks[seed as usize] == PLACED {
-                continue;
-            }
-            let (part, _) = self.search(seed);
+        let mut parts = VecDeque::from(self.parts(0..self.rates.states() as u32));
+        let (mut blocks, mut total, mut kept, mut largest) = (Vec::new(), 0.0, 0.0, 0.0f64);
+        while let Some(part) = parts.pop_front() {
             budget.spend(2.0 * SEARCH_COST * degree * part.len() as f64)?;
-            let block = if part.len() <= SMALLEST_PART { part } else { self.cut(part[part.len() - 1]) };
-            if (block.len() as f64).powi(3) / 3.0 > budget.left() {
+            let border = self.border(&part);
+            let own = if part.len() <= SMALLEST_PART { part.clone() } else { self.cut(part[part.len() - 1]) };
+            let (rest, size) = (border.len() as f64, (own.len() + border.len()) as f64);
+            total += operations(own.len(), border.len());
+            (kept, largest) = (kept + (size * size - rest * rest) / 2.0, largest.max(size * size));
+            if total > most_operations.min(budget.left()) || kept + 3.0 * largest > MOST_ENTRIES {
                 return Ok(None);
             }
-            block.iter().for_each(|state| self.marks[*state as usize] = PLACED);
-            let around = block.iter().flat_map(|state| neighbours(self.rates, self.reversed, *state));
-            seeds.extend(around.filter(|state| self.marks[*state] != PLACED).map(|state| state as u32));
-            blocks.push(block);
+            own.iter().for_each(|state| self.marks[*state as usize] = PLACED);
+            parts.extend(self.parts(part));
+            blocks.push(Block { own, border });
         }
         blocks.reverse();
         Ok(Some(blocks))
+    }
+
+    /// The connected parts of those `states` that have no place. Each ends with a state at its edge.
+    fn parts(&mut self, states: impl IntoIterator<Item = u32>) -> Vec<Vec<u32>> {
+        let earlier = self.searches;
+        let part = |state: u32| (self.marks[state as usize] <= earlier).then(|| self.search(state).0);
+        states.into_iter().filter_map(part).collect()
+    }
+
+    fn border(&self, part: &[u32]) -> Vec<u32> {
+        let around = part.iter().flat_map(|state| neighbours(self.rates, self.reversed, *state));
+        let mut border = Vec::from_iter(around.filter(|state| self.marks[*state] == PLACED).map(|state| state as u32));
+        border.sort_unstable();
+        border.dedup();
+        border
     }
 
     /// The states without a place that are linked to `start`, nearest first, and the range of each distance.

@@ -4,7 +4,7 @@
 //! and however stiff the chain.
 
 use super::dissection::{Dissection, Front};
-use super::{Rates, SEVERAL_STEADY_STATES};
+use super::{BEYOND_DOUBLES, Rates, SEVERAL_STEADY_STATES};
 use crate::budget::Budget;
 use crate::markov::Found;
 
@@ -35,7 +35,7 @@ pub(super) fn stationary(rates: &Rates, reversed: &Rates, plan: &Dissection, bud
     let times = factors.times(plan, root);
     let total: f64 = times.iter().sum();
     if !total.is_normal() {
-        return Err("the probabilities of the chain pass the range of doubles".into());
+        return Err(BEYOND_DOUBLES.into());
     }
     Ok(plan.positions.iter().map(|position| times[*position as usize] / total).collect())
 }

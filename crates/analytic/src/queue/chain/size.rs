@@ -18,26 +18,50 @@ fn is_open(network: &Network, kind: &Kind) -> bool {
 fn closed_placements(network: &Network) -> f64 {
     let populations = network.sources.iter().map(|source| source.as_ref().and_then(|it| it.class.population));
     let all: u64 = populations.clone().flatten().sum();
-    let of_class = |(origin, population): (usize, Option<u64>)| {
+    let has_room = |site: &Site| site.region.is_none() && site.station.most_jobs() >= all as f64;
+    let (mut placements, mut gain) = (1.0, 1.0f64);
+    for (origin, jobs) in populations.enumerate().filter_map(|(origin, jobs)| Some((origin, jobs? as f64))) {
         let own = network.kinds.iter().filter(|kind| kind.origin == origin);
-        let sites = own.filter_map(|kind| kind.station).map(|station| &network.sites[station]);
-        let roomy = sites.filter(|site| site.region.is_none() && site.station.most_jobs() >= all as f64).count();
-        population.map_or(1.0, |population| multisets(population as f64, roomy.max(1) as f64))
-    };
-    populations.enumerate().map(of_class).product()
+        let steps = Vec::from_iter(own.filter(|kind| kind.station.is_some_and(|at| has_room(&network.sites[at]))));
+        let ways = multisets(jobs, steps.len().max(1) as f64);
+        // Classes share their servers, so the phases of only one are counted.
+        (placements, gain) = (placements * ways, gain.max(placements_in_phases(network, jobs, &steps) / ways));
+    }
+    placements * gain
 }
 
-/// The states of a site's copies together, with up to so many open jobs at each. The phases of sizes are left out.
+/// The ways to spread so many `jobs` over these `steps` and their phases, with all servers busy wherever they can be.
+fn placements_in_phases(network: &Network, mut jobs: f64, steps: &[&Kind]) -> f64 {
+    let (mut cells, mut in_service) = (0.0, 1.0);
+    for (index, kind) in steps.iter().enumerate() {
+        let is_first_there = steps[..index].iter().all(|earlier| earlier.station != kind.station);
+        let phases = if is_first_there { kind.size.ends.len() as f64 } else { 1.0 };
+        let servers = kind.station.map_or(0.0, |at| network.sites[at].station.service_places());
+        if phases > 1.0 && servers < jobs {
+            (jobs, cells, in_service) = (jobs - servers, cells + 1.0, in_service * multisets(servers, phases));
+        } else {
+            cells += phases;
+        }
+    }
+    in_service * multisets(jobs, f64::max(cells, 1.0))
+}
+
+/// The states of a site's copies together, with up to so many open jobs at each.
 fn open_placements(network: &Network, place: usize, levels: f64) -> f64 {
     let site = &network.sites[place];
     let here = network.kinds.iter().filter(|kind| kind.station == Some(place) && is_open(network, kind));
+    let phases = here.clone().map(|kind| kind.size.ends.len() as f64).reduce(f64::max);
     let (kinds, station) = (here.count() as f64, site.station);
     let levels = levels.min(station.most_jobs());
     let has_one_line = !station.discipline.has_priorities()
         && station.discipline != Discipline::Gps
         && service::order(network, place) != Discipline::Random;
     let in_line = if has_one_line { (levels - station.service_places()).max(0.0) } else { 0.0 };
-    let contents = multisets(levels, kinds + 1.0).max(kinds.powf(in_line)) * site.speed.speeds.len() as f64;
+    // Jobs of the kind with the most phases: up to `served` of them, and more with all servers busy.
+    let served = levels.min(station.service_places());
+    let in_phases = phases.map_or(1.0, |it| multisets(served, it + 1.0) + (levels - served) * multisets(served, it));
+    let contents =
+        multisets(levels, kinds + 1.0).max(kinds.powf(in_line)).max(in_phases) * site.speed.speeds.len() as f64;
     let copies = site.copies.len() as f64;
     if site.is_lumped { multisets(copies, contents) } else { contents.powf(copies) }
 }
