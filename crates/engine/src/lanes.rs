@@ -72,6 +72,7 @@ impl<K: Kernel, const L: usize> WithSimd for Task<'_, K, L> {
 
 /// Blackman and Vigna's xoshiro256++ in each lane. PCG needs a 128-bit product, which vector units lack.
 #[derive(Debug, Clone)]
+#[repr(align(64))]
 pub(crate) struct LaneGenerator<const L: usize>([[u64; L]; 4]);
 
 impl<const L: usize> LaneGenerator<L> {
@@ -90,11 +91,14 @@ impl<const L: usize> LaneGenerator<L> {
     /// Uniform strictly between 0 and 1.
     #[inline(always)]
     pub(crate) fn fill(&mut self, rows: &mut [[f64; L]]) {
+        // A copy stays in registers, where the original would be stored and loaded for each row.
+        let mut copy = self.clone();
         for row in rows {
             for (lane, value) in row.iter_mut().enumerate() {
-                *value = self.uniform(lane);
+                *value = copy.uniform(lane);
             }
         }
+        *self = copy;
     }
 
     /// The middle of one of 2^52 equal steps from 0 to 1.
