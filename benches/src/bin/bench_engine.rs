@@ -20,7 +20,16 @@ fn main() {
             "at least 1, aim 2",
         ),
         ("M/G/1", "mg1", lone(), SOJOURN, mean, 6e7, "at least 2, aim 4"),
-        ("shortest of 10 queues", "balancer", balancer(), SOJOURN, mean, 5e6, ""),
+        ("shortest of 10 queues", "balancer", balancer(), SOJOURN, mean, 2e7, ""),
+        (
+            "the same on the event loop",
+            "balancer",
+            balancer().with("stations.s.max_jobs = 1000"),
+            SOJOURN,
+            mean,
+            5e6,
+            "",
+        ),
     ];
     for (what, program, model, metrics, answers, amount, target) in rows {
         let scenario = &model.scenario(Some(metrics), amount);

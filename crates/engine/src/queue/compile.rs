@@ -285,10 +285,10 @@ impl Compiled {
         (0..self.variates.len()).map(|id| self.sampler(SamplerId::new(id), streams)).collect()
     }
 
-    /// The interarrival times and the sizes of a model with one renewal source and one step.
+    /// The interarrival times and the sizes of a model with one renewal source, whose last step is its one visit.
     pub(super) fn lone_samplers(&self, streams: &Streams) -> (Sampler, Sampler) {
         let (interarrivals, _) = self.sources[0].interarrivals().expect("arrivals renew");
-        let sizes = self.steps[0].size.or(self.classes[0].size).expect("a job has a size");
+        let sizes = self.steps.last().and_then(|visit| visit.size).or(self.classes[0].size).expect("a job has a size");
         (self.sampler(interarrivals, streams), self.sampler(sizes, streams))
     }
 }

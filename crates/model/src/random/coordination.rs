@@ -97,9 +97,13 @@ pub(super) fn farm(dice: &mut Dice) -> Drawn {
          {dispatcher}[model.queue.classes.c0]\narrivals = {{ poisson = {} }}\nroute = [\"{first}\"]\nsize = {size}\n",
         load * copies
     );
-    let metrics = "throughput utilization mean_jobs mean_queue mean_wait mean_sojourn block_probability p_empty \
-                   jobs_pmf(2)[web] wait_tail(0)[web] wait_tail(1) sojourn_quantile(0.9)";
-    (names(metrics), body)
+    let mut metrics = names(
+        "throughput utilization mean_jobs mean_queue mean_wait mean_sojourn block_probability wait_tail(0)[web] \
+         wait_tail(1) sojourn_quantile(0.9)",
+    );
+    // These keep the model off its fast path.
+    metrics.extend(names(dice.pick(&["", "p_empty jobs_pmf(2)[web]", "p_empty jobs_pmf(2)[web]"])));
+    (metrics, body)
 }
 
 fn front(dice: &mut Dice, has: &impl Fn(Part) -> bool) -> String {

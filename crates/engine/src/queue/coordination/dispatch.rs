@@ -2,7 +2,7 @@
 
 use fluxq_model::queue::{self as described, Dispatcher, Policy, common_drain_rate};
 
-use super::least_tree::LeastTree;
+use super::picker::{Key, Picker};
 use super::plan::{CoordinationPlan, PlacePlan};
 use super::{MOST_CACHED_STATIONS, Round};
 use crate::prefetch::prefetch;
@@ -24,7 +24,7 @@ pub(super) struct DispatcherPlan {
     sample: Option<usize>,
     /// Every copy, with the place of its station in `to`.
     candidates: Vec<(u32, StationId)>,
-    uniforms: SamplerId,
+    pub(super) uniforms: SamplerId,
     has_tree: bool,
     /// Where all candidates work at this one rate, the time at which each would be empty orders them for good.
     drain_rate: Option<f64>,
@@ -106,43 +106,24 @@ impl Backlog {
 #[derive(Debug, Clone, Default)]
 pub(super) struct Dispatching {
     /// By dispatcher.
-    memories: Vec<Memory>,
+    pickers: Vec<Picker>,
     /// By copy. Empty if no dispatcher asks for work.
     backlogs: Vec<Backlog>,
-    /// The keys of the candidates that are being looked at.
-    keys: Vec<f64>,
-}
-
-#[derive(Debug, Clone)]
-enum Memory {
-    Nothing,
-    NextInTurn(usize),
-    /// The candidates in some order. A partial shuffle brings a sample to the front (Fisher and Yates).
-    Deck(Vec<u32>),
-    Tree(LeastTree),
 }
 
 impl Dispatching {
     pub(super) fn new(plan: &CoordinationPlan, stations: usize) -> Self {
-        let memory = |dispatcher: &DispatcherPlan| match dispatcher.policy {
-            Policy::RoundRobin => Memory::NextInTurn(0),
-            _ if dispatcher.sample.is_some() => Memory::Deck((0..dispatcher.candidates.len() as u32).collect()),
-            _ => Memory::Nothing,
-        };
+        let picker = |it: &DispatcherPlan| Picker::new(it.policy, it.sample, it.candidates.len());
         let weighed = if plan.stations.iter().any(|station| station.is_weighed) { stations } else { 0 };
-        Self {
-            memories: plan.dispatchers.iter().map(memory).collect(),
-            backlogs: vec![Backlog::default(); weighed],
-            keys: Vec::new(),
-        }
+        Self { pickers: plan.dispatchers.iter().map(picker).collect(), backlogs: vec![Backlog::default(); weighed] }
     }
 
     /// No job is present yet.
     pub(super) fn note_all(&mut self, plan: &CoordinationPlan, stations: &[Station]) {
-        for (dispatcher, memory) in plan.dispatchers.iter().zip(&mut self.memories).filter(|(it, _)| it.has_tree) {
+        for (dispatcher, picker) in plan.dispatchers.iter().zip(&mut self.pickers).filter(|(it, _)| it.has_tree) {
             let keys =
                 dispatcher.candidates.iter().map(|(_, station)| dispatcher.key(&stations[station.index()], || 0.0));
-            *memory = Memory::Tree(LeastTree::new(keys));
+            picker.keep_in_order(keys);
         }
     }
 }
@@ -150,39 +131,20 @@ impl Dispatching {
 impl Round<'_> {
     /// The place in `to` of the station that a dispatcher picks, and the copy.
     pub(super) fn dispatch(&mut self, dispatcher: usize) -> (usize, StationId) {
-        let (plan, Dispatching { memories, backlogs, keys }) =
-            (&self.plan.dispatchers[dispatcher], &mut self.own.dispatching);
+        let (plan, Dispatching { pickers, backlogs }) = (&self.plan.dispatchers[dispatcher], &mut self.own.dispatching);
         let (count, uniforms, now) = (plan.candidates.len(), &mut self.samplers[plan.uniforms], self.clock.time());
-        let mut tolerance = 0.0;
-        let mut key_of = |candidate: usize| {
-            let (_, station) = plan.candidates[candidate];
+        let candidate = pickers[dispatcher].pick(uniforms, |candidate| {
+            let ((_, station), mut tolerance) = (plan.candidates[candidate], 0.0);
             if count > MOST_CACHED_STATIONS {
                 prefetch(&self.stations[station]);
             }
-            plan.key(&self.stations[station], || {
+            let value = plan.key(&self.stations[station], || {
                 let Backlog { peak, drain_rate, .. } = backlogs[station];
-                tolerance = f64::max(tolerance, WORK_TIE * peak + drain_rate * self.clock.time_tolerance());
+                tolerance = WORK_TIE * peak + drain_rate * self.clock.time_tolerance();
                 backlogs[station].at(now)
-            })
-        };
-        keys.clear();
-        let candidate = match &mut memories[dispatcher] {
-            Memory::NextInTurn(next) => std::mem::replace(next, (*next + 1) % count),
-            Memory::Tree(tree) => tree.pick(uniforms.draw()),
-            Memory::Nothing if plan.policy == Policy::Random => (uniforms.draw() * count as f64) as usize,
-            Memory::Nothing => {
-                keys.extend((0..count).map(&mut key_of));
-                among_the_least(keys, tolerance, uniforms.draw())
-            }
-            Memory::Deck(deck) => {
-                for drawn in 0..plan.sample.unwrap_or(count) {
-                    deck.swap(drawn, drawn + (uniforms.draw() * (count - drawn) as f64) as usize);
-                    keys.push(key_of(deck[drawn] as usize));
-                }
-                // The sample is in random order, so the first of its ties is a random one.
-                deck[among_the_least(keys, tolerance, 0.0)] as usize
-            }
-        };
+            });
+            Key { value, tolerance }
+        });
         let (target, station) = plan.candidates[candidate];
         if count > MOST_CACHED_STATIONS {
             prefetch(&self.stations[station]);
@@ -196,7 +158,7 @@ impl Round<'_> {
         let Some(place) = self.model.place_of(id) else { return };
         let (PlacePlan { watchers, is_weighed, .. }, station, now) =
             (&self.plan.stations[place], &self.stations[id], self.clock.time());
-        let Dispatching { memories, backlogs, .. } = &mut self.own.dispatching;
+        let Dispatching { pickers, backlogs } = &mut self.own.dispatching;
         if *is_weighed {
             let backlog = &mut backlogs[id];
             let work = if station.jobs() == 0 { 0.0 } else { (backlog.at(now) + work).max(0.0) };
@@ -210,9 +172,8 @@ impl Round<'_> {
         for &(dispatcher, first) in watchers {
             let plan = &self.plan.dispatchers[dispatcher];
             let empty_at = || backlogs[id].empty_at(plan.drain_rate.unwrap_or(1.0));
-            if let Memory::Tree(tree) = &mut memories[dispatcher] {
-                tree.set(first + id.index() - self.model.stations[place].copies.start, plan.key(station, empty_at));
-            }
+            let candidate = first + id.index() - self.model.stations[place].copies.start;
+            pickers[dispatcher].note(candidate, || plan.key(station, empty_at));
         }
     }
 
@@ -224,13 +185,4 @@ impl Round<'_> {
             backlog.drain_rate = self.stations[station].drain_rate();
         }
     }
-}
-
-/// Of the keys within `tolerance` of the least, the one that lies this `share` of the way through them.
-#[inline]
-fn among_the_least(keys: &[f64], tolerance: f64, share: f64) -> usize {
-    let most = keys.iter().copied().fold(f64::INFINITY, f64::min) + tolerance;
-    let mut ties = (0..keys.len()).filter(|place| keys[*place] <= most);
-    let skipped = (share * ties.clone().count() as f64) as usize;
-    ties.nth(skipped).expect("some key is the least")
 }

@@ -140,6 +140,15 @@ impl CoordinationPlan {
         plan
     }
 
+    /// The stream that picks a copy at the first step, if one is picked there.
+    pub(in crate::queue) fn first_uniforms(&self) -> Option<SamplerId> {
+        match self.steps[0].kind {
+            StepKind::Visit(_, uniforms) => uniforms,
+            StepKind::Dispatch(dispatcher, _) => Some(self.dispatchers[dispatcher].uniforms),
+            StepKind::RandomEntry | StepKind::Fork(_) => None,
+        }
+    }
+
     fn add_steps(&mut self, queue: &Queue, origin: &Class, model: &mut Compiled) {
         let (first, steps) = (self.steps.len(), origin.steps());
         let id = |step: usize| StepId::new(first + step);

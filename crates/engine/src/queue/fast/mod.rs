@@ -1,8 +1,9 @@
-//! Fast paths for one class at one station with a constant speed.
+//! Fast paths for one class at one station, or at its copies, with a constant speed.
 //!
 //! Arrivals tie with nothing in such a queue, so it needs little of the event loop's care. That loop still serves the
 //! pilot runs, and every metric that is not a plain sum over jobs.
 
+mod balancer;
 mod memoryless;
 mod present;
 mod recursion;
@@ -14,9 +15,10 @@ mod totals;
 
 use std::sync::Arc;
 
-use fluxq_model::queue::{Arrivals, Class, Discipline, Metric, Queue, Station};
+use fluxq_model::queue::{Arrivals, Class, Discipline, Metric, Policy, Queue, Station};
 use fluxq_model::{Feature, Query, Supported};
 
+use self::balancer::Balancer;
 use self::memoryless::Memoryless;
 use self::present::{Present, Unordered};
 use self::recursion::Recursion;
@@ -33,6 +35,13 @@ const ANY_TIMES: &[Feature] = &[Feature::GeneralDistribution, Feature::Sequence,
 const RECURSION_SUPPORTS: Supported = &[
     ANY_TIMES,
     &[Feature::Discipline(Discipline::Fifo), Feature::SeveralServers, Feature::Reneging, Feature::PatienceBySize],
+];
+const BALANCER_SUPPORTS: Supported = &[
+    ANY_TIMES,
+    &[Feature::Discipline(Discipline::Fifo), Feature::Copies],
+    &[Feature::Dispatcher(Policy::Random), Feature::Dispatcher(Policy::RoundRobin)],
+    &[Feature::Dispatcher(Policy::ShortestQueue), Feature::Dispatcher(Policy::LeastWork)],
+    &[Feature::Dispatcher(Policy::IdleFirst)],
 ];
 const SHARING_SUPPORTS: Supported = &[
     ANY_TIMES,
@@ -60,6 +69,7 @@ pub(super) fn speed_up<'a>(query: &Query<Queue, Metric>, general: Plain<'a>) -> 
     }
     let Some((path, wanted)) = path_for(query, &general.model) else { return Box::new(general) };
     let (fast_path, event_cost) = match &path {
+        Path::Recursion(Recursion { balancer: Some(balancer), .. }) => (FastPath::Recursion, balancer.event_cost()),
         Path::Recursion(Recursion { servers: 1, .. }) => (FastPath::Recursion, 4.0),
         Path::Recursion(Recursion { servers, .. }) => (FastPath::Recursion, 8.0 + 1.6 * (*servers as f64).log2()),
         Path::Memoryless(_) => (FastPath::Memoryless, 18.0),
@@ -81,7 +91,10 @@ fn path_for(
     }
     let (model, pace) = (model.clone(), speed.recip());
     let path = if features.within(RECURSION_SUPPORTS) && station.servers() <= MOST_SERVERS {
-        Path::Recursion(Recursion { model, servers: station.servers() as usize, pace })
+        Path::Recursion(Recursion { model, servers: station.servers() as usize, balancer: None, pace })
+    } else if features.within(BALANCER_SUPPORTS) && station.copies <= MOST_SERVERS {
+        let balancer = Some(Balancer::new(queue, station, class, &model)?).filter(|it| !it.is_one_line());
+        Path::Recursion(Recursion { model, servers: station.copies as usize, balancer, pace })
     } else if features.within(MEMORYLESS_SUPPORTS) {
         Path::Memoryless(Memoryless {
             arrival_rate: class.rate(),

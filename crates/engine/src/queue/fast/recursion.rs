@@ -1,5 +1,5 @@
 //! First come, first served needs no event list: a job's wait is known when it arrives. Lindley's recursion gives it for
-//! one server, and Kiefer and Wolfowitz's for several.
+//! one server, Kiefer and Wolfowitz's for several, and a [`Balancer`] for several with a line each.
 //!
 //! Jobs come in blocks, so that all but the recursion itself is done in vectors. They are the very jobs that the event
 //! loop would draw.
@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::balancer::Balancer;
 use super::totals::Totals;
 use crate::event_list::EventList;
 use crate::queue::clock::{FINEST_DELAY, REBASE_STEPS, WORK_ROUNDING};
@@ -22,11 +23,14 @@ const PARTS: usize = 8;
 pub(super) struct Recursion {
     pub(super) model: Arc<Compiled>,
     pub(super) servers: usize,
+    /// Absent if the servers share one line.
+    pub(super) balancer: Option<Balancer>,
     /// The time that a unit of work takes.
     pub(super) pace: f64,
 }
 
 /// A job that reneges has its patience as its wait, and no service.
+#[repr(align(64))]
 struct Block {
     interarrivals: [f64; BLOCK],
     services: [f64; BLOCK],
@@ -65,7 +69,9 @@ impl Recursion {
         let [zeros, ones, endless] = [0.0, 1.0, f64::INFINITY].map(|value| [value; BLOCK]);
         let mut block =
             Block { interarrivals: zeros, services: zeros, patiences: endless, waits: zeros, completes: ones };
-        let mut servers = FreeTimes { times: EventList::new(self.servers, 0.0), now: 0.0, steps: 0 };
+        let mut farm = self.balancer.map(|balancer| balancer.start(self.model.sampler(balancer.uniforms, streams)));
+        let in_one_line = if farm.is_some() { 1 } else { self.servers };
+        let mut servers = FreeTimes { times: EventList::new(in_one_line, 0.0), now: 0.0, steps: 0 };
         let (span, mut time, mut backlog, mut events) = ((window.warmup, window.warmup + window.length), 0.0, 0.0, 0);
         while time < span.1 {
             interarrivals.draw_into(&mut block.interarrivals);
@@ -77,10 +83,11 @@ impl Recursion {
             if self.pace != 1.0 {
                 block.services.iter_mut().for_each(|size| *size *= self.pace);
             }
-            match (self.servers, &patience) {
-                (1, None) => backlog = block.lindley(backlog),
-                (1, Some(_)) => backlog = block.lindley_with_reneging(backlog),
-                (count, _) => servers.kiefer_wolfowitz(&mut block, count),
+            match (&mut farm, self.servers, &patience) {
+                (Some(farm), ..) => farm.serve(&block.interarrivals, &block.services, &mut block.waits)?,
+                (None, 1, None) => backlog = block.lindley(backlog),
+                (None, 1, Some(_)) => backlog = block.lindley_with_reneging(backlog),
+                (None, count, _) => servers.kiefer_wolfowitz(&mut block, count),
             }
             if patience.is_some() {
                 block.renege();

@@ -86,6 +86,30 @@ proptest! {
     }
 
     #[test]
+    fn a_balancer_serves_each_job_as_the_event_loop_does(
+        size in sizes(),
+        kind in 0..3usize,
+        copies in select(vec![2, 3, 12]),
+        policy in select(vec!["", "random", "round_robin", "shortest_queue", "least_work", "idle_first"]),
+        is_sampled: bool,
+        sizes_key in select(vec!["size", "sizes.s"]),
+    ) {
+        prop_assume!(kind < 2 || (size.starts_with('{') && !size.contains("sequence")));
+        let sample = if is_sampled && !policy.starts_with('r') { ", sample = 2" } else { "" };
+        let (first, dispatcher) = match policy {
+            "" => ("s", String::new()),
+            _ => ("d", format!("dispatchers.d = {{ to = ['s'], policy = '{policy}'{sample} }}")),
+        };
+        let text = format!(
+            "metrics = [{METRICS}, 'mean_jobs[s]', 'utilization[s]', 'mean_wait[s/c]']\n[model.queue]\n{dispatcher}\n\
+             stations.s = {{ discipline = 'fifo', speed = 3, copies = {copies} }}\n\
+             classes.c = {{ {}, {sizes_key} = {size}, route = ['{first}'] }}",
+            arrivals(kind, 2.7 * f64::from(copies))
+        );
+        assert_same_totals(&Model::parse(&text).unwrap(), FastPath::Recursion);
+    }
+
+    #[test]
     fn shifts_serve_each_job_as_the_event_loop_does(
         size in sizes(),
         rates in select(vec!["4", "{ schedule = [[0, 9], [7, 0], [9, 3]] }", "{ schedule = [[1, 2], [3, 12]], period = 5, linear = true }"]),
@@ -154,7 +178,7 @@ fn memoryless_sharing_has_the_law_of_the_event_loop() {
 fn every_instruction_set_gives_the_same_bytes() {
     let class = "arrivals.poisson = 0.9, size.lognormal = { mean = 1, cv = 1 }, patience.time = 9";
     let Model::Queue(query) = model("discipline = 'fifo'", class) else { unreachable!() };
-    let recursion = Recursion { model: Arc::new(Compiled::new(&query)), servers: 1, pace: 1.0 };
+    let recursion = Recursion { model: Arc::new(Compiled::new(&query)), servers: 1, balancer: None, pace: 1.0 };
     let found = instruction_sets().into_iter().map(|arch| {
         let (mut totals, window) =
             (Totals { tails: vec![(3.0, 0.0)], ..Totals::default() }, Window { warmup: 9.0, length: 1e4 });

@@ -67,7 +67,11 @@ impl Wanted {
     /// `None` if some metric does not follow from [`Totals`].
     pub(super) fn new(metrics: &[Metric], station: &Station) -> Option<Self> {
         let quantities = metrics.iter().map(|metric| metric.quantity).collect();
-        let wanted = Self { quantities, servers: station.servers() as f64, shares: station.never_queues() };
+        let wanted = Self {
+            quantities,
+            servers: station.servers() as f64 * station.copies as f64,
+            shares: station.never_queues(),
+        };
         let blank = wanted.blank_totals();
         (blank.tails.len() + blank.wait_tails.len() <= MOST_TAILS && wanted.outcome(blank, 1.0, 0).is_some())
             .then_some(wanted)
