@@ -22,7 +22,7 @@ const MOST_BYTES: usize = 1_000_000_000;
 /// A move is held three times while the chain is solved.
 const MOVE_BYTES: usize = 36;
 
-pub(crate) trait Stored: Hash + Eq {
+pub(crate) trait Stored: Clone + Hash + Eq {
     /// About the memory that it takes.
     fn bytes(&self) -> usize;
 }
@@ -82,7 +82,9 @@ impl<S: Stored> Exploration<S> {
             let (found, known) = (moves(&self.seen[from])?.into_iter(), self.seen.len());
             self.numbers[from] = self.explored.len() as u32;
             self.explored.push(from as u32);
-            let mut row = Vec::from_iter(found.map(|(to, rate)| (self.seen.insert_full(to).0, rate)));
+            // A copy has no spare capacity.
+            let mut place = |to: S| self.seen.get_index_of(&to).unwrap_or_else(|| self.seen.insert_full(to.clone()).0);
+            let mut row = Vec::from_iter(found.map(|(to, rate)| (place(to), rate)));
             self.bytes += MOVE_BYTES * row.len() + self.seen[known..].iter().map(S::bytes).sum::<usize>();
             row.retain(|(to, _)| *to != from);
             self.numbers.resize(self.seen.len(), UNEXPLORED);

@@ -1,7 +1,8 @@
-//! One cycle of multilevel aggregation (Horton and Leutenegger). Nothing is subtracted.
+//! One cycle of multilevel aggregation (Horton and Leutenegger). A weight is only ever multiplied, so a small one keeps
+//! its digits.
 //!
 //! Gauss-Seidel sweeps balance neighbouring states, and the steady state of a smaller chain balances groups of them.
-//! That chain is solved by two such cycles of its own.
+//! That chain is solved by two such cycles of its own, and extrapolation (Notay and Vassilevski, the K-cycle).
 
 use fluxq_linalg::Matrix;
 
@@ -15,16 +16,14 @@ use crate::markov::Found;
 const FLOOR: f64 = 1e-280;
 /// A chain with so few states is solved by elimination.
 const DENSE_STATES: usize = 32;
-/// Before the smaller chain is solved, and as many in the other direction after it.
-const SWEEPS: usize = 2;
 /// The part of its old value that a state keeps, without which a cycle of states could go round for ever.
 const DAMPING: f64 = 0.1;
-/// A correction that is constant in each group falls short by about half, so it is raised to a power (Blaheta,
-/// over-correction). Below 2 that is stable. Only this much of a large correction is raised.
-const OVER_CORRECTION: f64 = 1.6;
+/// Only so much of a large correction is over-corrected.
 const LARGEST_RAISED: f64 = 1.25;
+/// The range of multiples of its second step by which the smaller chain is moved further.
+const EXTRAPOLATIONS: [f64; 2] = [-0.5, 2.0];
 /// The operations of a visit to one level, and of finding its groups, in sweeps of that level.
-const VISIT_COST: f64 = 8.0;
+const VISIT_COST: f64 = 7.0;
 const GROUPING_COST: f64 = 30.0;
 
 /// The groups of each level, which are found when a cycle first needs them.
@@ -40,24 +39,50 @@ impl Levels {
         }
         budget.spend((VISIT_COST + if self.0.is_none() { GROUPING_COST } else { 0.0 }) * inflows.sweep_cost())?;
         let steps = steps(inflows);
-        (0..SWEEPS).for_each(|_| sweep(inflows, &steps, weights, 0..inflows.states()));
+        sweep_both_ways(inflows, &steps, weights);
         let (aggregation, coarser) =
             &mut **self.0.get_or_insert_with(|| Box::new((Aggregation::of(inflows, weights), Self::default())));
         let before = aggregation.weigh(inflows, weights);
-        let mut factors = before.clone();
-        // After one visit the correction may be too large already.
-        let (visits, power) = if aggregation.is_cheap_beside(inflows) { (2, OVER_CORRECTION) } else { (1, 1.0) };
-        for _ in 0..if before.len() <= DENSE_STATES { 1 } else { visits } {
-            coarser.cycle(&aggregation.inflows, &mut factors, budget)?;
+        let mut after = before.clone();
+        coarser.cycle(&aggregation.inflows, &mut after, budget)?;
+        let is_cheap = aggregation.is_cheap_beside(inflows);
+        if is_cheap && after.len() > DENSE_STATES {
+            let between = after.clone();
+            coarser.cycle(&aggregation.inflows, &mut after, budget)?;
+            extrapolate(&before, &between, &mut after);
         }
-        let raise = |factor: f64| factor * factor.clamp(1.0 / LARGEST_RAISED, LARGEST_RAISED).powf(power - 1.0);
-        factors.iter_mut().zip(before).for_each(|(after, before)| *after = (*after / before).map(raise));
+        // After a single cycle the correction may be too large already.
+        let raised = |factor: f64| if is_cheap { over_corrected(factor) } else { factor };
+        let factors = Vec::from_iter(after.into_iter().zip(before).map(|(after, before)| (after / before).map(raised)));
         for (weight, group) in weights.iter_mut().zip(&aggregation.groups) {
             *weight = floored(*weight * factors[*group as usize]);
         }
-        (0..SWEEPS).for_each(|_| sweep(inflows, &steps, weights, (0..inflows.states()).rev()));
+        sweep_both_ways(inflows, &steps, weights);
         normalize(weights);
         Ok(())
+    }
+}
+
+/// A correction that is constant in each group falls short, so it is raised to the power 5/4 (Blaheta). A higher power
+/// suits a chain that diffuses, but unsettles one that drifts.
+fn over_corrected(factor: f64) -> f64 {
+    factor * factor.clamp(1.0 / LARGEST_RAISED, LARGEST_RAISED).sqrt().sqrt()
+}
+
+/// Goes on from the last of three iterates, by the multiple of the second step that makes the next step least (Anderson).
+fn extrapolate(first: &[Pair], second: &[Pair], last: &mut [Pair]) {
+    // About half the logarithm of the ratio.
+    let step = |from: Pair, to: Pair| (to - from) / (to + from);
+    let (mut along, mut square) = (Pair::default(), Pair::from(f64::MIN_POSITIVE));
+    for ((first, second), last) in first.iter().zip(second).zip(&*last) {
+        let later = step(*second, *last);
+        let slowing = step(*first, *second) - later;
+        (along, square) = (along + slowing * later, square + slowing * slowing);
+    }
+    let multiple = (along / square).map(|it| it.clamp(EXTRAPOLATIONS[0], EXTRAPOLATIONS[1]));
+    let growth = |half: f64| if half > 0.0 { 1.0 + 2.0 * half } else { 1.0 / (1.0 - 2.0 * half) };
+    for (second, last) in second.iter().zip(last) {
+        *last = *last * (step(*second, *last) * multiple).map(growth);
     }
 }
 
@@ -79,11 +104,11 @@ fn steps<R: Rate>(inflows: &Rates<R>) -> Vec<Pair> {
     steps
 }
 
-fn sweep<R: Rate>(inflows: &Rates<R>, steps: &[Pair], weights: &mut [Pair], states: impl Iterator<Item = usize>) {
-    for state in states {
+fn sweep_both_ways<R: Rate>(inflows: &Rates<R>, steps: &[Pair], weights: &mut [Pair]) {
+    (0..inflows.states()).chain((0..inflows.states()).rev()).for_each(|state| {
         let inflow: Pair = inflows.row(state).map(|(from, rate)| weights[from] * rate).sum();
         weights[state] = floored(weights[state] * DAMPING + inflow * steps[state]);
-    }
+    });
 }
 
 fn eliminate<R: Rate>(inflows: &Rates<R>, weights: &mut [Pair]) -> Found<()> {

@@ -1,7 +1,7 @@
 //! A number in each of two iterations, which run side by side in one vector register.
 
 use std::iter::Sum;
-use std::ops::{Add, AddAssign, Div, Mul};
+use std::ops::{Add, AddAssign, Div, Mul, Sub};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Pair(pub(super) f64, pub(super) f64);
@@ -33,6 +33,15 @@ impl AddAssign for Pair {
     #[inline]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
+    }
+}
+
+impl Sub for Pair {
+    type Output = Self;
+
+    #[inline]
+    fn sub(self, other: Self) -> Self {
+        Self(self.0 - other.0, self.1 - other.1)
     }
 }
 

@@ -250,23 +250,34 @@ impl Instant<'_> {
         if own.class.retry.is_some() {
             job.retry.0 = kind;
         }
-        let reach = |branch: &mut Branch, (kind, copy)| branch.first(Action::Reach(job, kind, copy));
         match own.step.node {
             None => self.choose(branch, own.next.iter().copied(), |branch, next| branch.first(Action::Go(job, next))),
             Some(Node::Station(station)) => {
                 let copies = network.sites[station].copies.clone();
                 let chance = 1.0 / copies.len() as f64;
-                self.choose(branch, copies.map(|copy| ((kind, copy), chance)), reach);
+                self.choose_copy(branch, job, copies.map(|copy| ((kind, copy), chance)).collect());
             }
             Some(Node::Dispatcher(_)) => {
                 let picks = dispatch::picks(network, &mut branch.state, kind);
-                self.choose(branch, picks, reach);
+                self.choose_copy(branch, job, picks);
             }
             Some(Node::Fork(fork)) => {
                 send_tasks(network, &mut branch, kind, fork);
                 self.open.push(branch);
             }
         }
+    }
+
+    /// Each pick is a kind and a copy, with its chance. Twins are one pick, unless a job outside the state is at a copy.
+    fn choose_copy(&mut self, branch: Branch, job: Jobs, mut picks: Vec<((u16, u16), f64)>) {
+        if job.copy().is_none() && branch.actions.iter().all(|it| matches!(it, Action::Refill | Action::StartService)) {
+            picks.dedup_by(|((kind, copy), chance), ((first_kind, first), sum)| {
+                let are_twins = kind == first_kind && branch.state.are_twins(self.network, *first, *copy);
+                *sum += if are_twins { *chance } else { 0.0 };
+                are_twins
+            });
+        }
+        self.choose(branch, picks, |branch, (kind, copy)| branch.first(Action::Reach(job, kind, copy)));
     }
 
     fn reach(&mut self, mut branch: Branch, mut job: Jobs, kind: u16, copy: u16) {

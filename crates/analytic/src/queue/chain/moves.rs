@@ -115,10 +115,14 @@ impl Events<'_> {
 
     fn service(&mut self) {
         let (network, state, mut served) = (self.instant.network, self.state, Vec::new());
-        for copy in 0..network.site_of.len() {
-            service::serve(network, state, copy as u16, &mut served);
-            for &(to, rate) in &network.site(copy as u16).speed.moves[usize::from(state.phases[copy])] {
-                self.add(rate, |branch| branch.state.phases[copy] = to);
+        // The first of several twins stands for them all.
+        let copies = Vec::from_iter(0..network.site_of.len() as u16);
+        for twins in copies.chunk_by(|a, b| state.are_twins(network, *a, *b)) {
+            let (copy, count, earlier) = (usize::from(twins[0]), twins.len() as f64, served.len());
+            service::serve(network, state, twins[0], &mut served);
+            served[earlier..].iter_mut().for_each(|served| served.pace *= count);
+            for &(to, rate) in &network.site(twins[0]).speed.moves[usize::from(state.phases[copy])] {
+                self.add(count * rate, |branch| branch.state.phases[copy] = to);
             }
         }
         for served in served {

@@ -59,11 +59,7 @@ impl<'a> Chain<'a> {
                 }
             }
             number += 1;
-            let compact = |mut state: State| {
-                state.jobs.shrink_to_fit();
-                state
-            };
-            Ok(branches.into_iter().map(|branch| (compact(branch.state), branch.rate)).collect())
+            Ok(branches.into_iter().map(|branch| (branch.state, branch.rate)).collect())
         })
     }
 

@@ -133,6 +133,16 @@ impl State {
         self.jobs.partition_point(|jobs| jobs.at < at)..self.jobs.partition_point(|jobs| jobs.at <= at)
     }
 
+    /// Whether exchanging two copies changes nothing, so that an event at either leads to the same lumped state.
+    pub(super) fn are_twins(&self, network: &Network, a: u16, b: u16) -> bool {
+        let jobs = |copy: u16| {
+            let here = self.jobs.iter().filter(move |jobs| jobs.at == Location::Copy(copy));
+            here.map(|jobs| Jobs { at: Location::Between, ..*jobs })
+        };
+        let (site, [first, second]) = (network.site(a), [a, b].map(|copy| self.phases[usize::from(copy)]));
+        site.is_lumped && site.copies.contains(&b) && first == second && jobs(a).eq(jobs(b))
+    }
+
     /// Takes one job out of an entry.
     pub(super) fn remove(&mut self, index: usize) -> Jobs {
         let job = Jobs { count: 1, ..self.jobs[index] };

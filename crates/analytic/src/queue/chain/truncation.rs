@@ -96,8 +96,9 @@ fn truncate(
         if doubt < effort.least_doubt && !fits_whole && rounds.len() > 1 {
             break budget.with_advice("the value is too small to be seen in the truncated chain".into());
         }
-        // The rounds on the way to a whole chain would cost more than it does.
-        let goes_whole = fits_whole && forecast(&rounds, offered, 2.0) > all;
+        // The rounds up to a size cost GROWTH / (GROWTH - 1) times the last of them.
+        let last_round = forecast(&rounds, offered, dimensions(&rounds).max(2.0));
+        let goes_whole = fits_whole && last_round * GROWTH / (GROWTH - 1.0) > all;
         states = if goes_whole { effort.states } else { effort.states.min((states as f64 * GROWTH) as usize) };
     };
     let solution = last.filter(|_| settled.iter().any(Option::is_some)).ok_or_else(|| shortfall.clone())?;
