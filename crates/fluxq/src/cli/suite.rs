@@ -57,18 +57,20 @@ pub(super) fn execute(arguments: Arguments) -> Result<u8, Failure> {
     Ok(if failed { DISAGREEMENT } else { DONE })
 }
 
-/// Scenarios that are made cheap enough for 1,000 seeds, and whose intervals are then too wide for one seed to test.
-const FOR_COVERAGE_ONLY: &str = "validation/coverage/wide";
+/// Scenarios that are made cheap enough for 1,000 seeds. One seed tests them only at this greater effort.
+const WIDE_SCENARIOS: &str = "validation/coverage/wide";
+const GREATER_EFFORT: [(&str, &str); 2] = [("precision", "0.05"), ("max_events", "4e7")];
 
 /// The named scenarios, and the files that they read.
 fn read_suite(arguments: &Arguments) -> Result<(Vec<(String, Scenario)>, Protected), Failure> {
     let usual = [PathBuf::from(if arguments.coverage { "validation/coverage" } else { "validation" })];
-    let overrides: Vec<_> = arguments.seed.iter().map(|seed| run_override(("seed", &seed.to_string()))).collect();
-    let is_wanted =
-        |file: &PathBuf| arguments.coverage || !arguments.paths.is_empty() || !file.starts_with(FOR_COVERAGE_ONLY);
+    let seed = arguments.seed.map(|seed| run_override(("seed", &seed.to_string())));
     let (mut suite, mut inputs) = (Vec::new(), Vec::new());
     for path in if arguments.paths.is_empty() { &usual[..] } else { &arguments.paths } {
-        for file in scenario_files(path)?.into_iter().filter(is_wanted) {
+        for file in scenario_files(path)? {
+            let is_wide = !arguments.coverage && file.starts_with(WIDE_SCENARIOS);
+            let effort = GREATER_EFFORT.into_iter().filter(|_| is_wide).map(run_override);
+            let overrides = Vec::from_iter(effort.chain(seed.clone()));
             let text = crate::jmt::open(&file)?;
             let scenario = text.check(&overrides)?;
             inputs.extend(text.inputs(&scenario.described));
