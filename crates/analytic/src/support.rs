@@ -136,6 +136,8 @@ pub(crate) const QUEUE: Methods = &[
     ("tagged_sharing", &[STATION, COPIES]),
     ("pooled_servers", &[STATION, &[Copies, Dispatcher(Policy::LeastWork)]]),
     ("constant_timeout", &[STATION, &[Timeouts]]),
+    ("bulk_service", &[&[Discipline(Fifo), SeveralClasses, GeneralDistribution, BatchService]]),
+    ("gaussian_supply", &[&[Discipline(Delay), SeveralClasses, GeneralDistribution, VaryingSpeed, GaussianSpeed]]),
     ("impatience_chain", &[STATION]),
     ("reduced_service_rate", &[STATION]),
     ("large_deviations", &[STATION]),

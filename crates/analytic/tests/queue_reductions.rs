@@ -82,3 +82,49 @@ fn a_coarser_fit_says_what_it_gave_up() {
     assert_eq!(found.note.unwrap(), "distributions are taken as exponential");
     assert_eq!(fit("wait_tail(1)", &(lognormal + impatient)), None);
 }
+
+fn batches(keys: &str, rate: f64, size: &str) -> String {
+    format!("@s; discipline = 'fifo'; batch = {{ {keys} }}; #a; arrivals.poisson = {rate}; size = {size}")
+}
+
+#[test]
+fn batches_of_one_are_a_plain_queue_whatever_the_timeout() {
+    for keys in ["size = 1", "size = 1, timeout = 0.5", "size = 1, timeout = 0"] {
+        assert_exact("mean_wait", &batches(keys, 0.5, "1"), 0.5);
+        assert_exact("utilization", &batches(keys, 0.5, "1"), 0.5);
+    }
+}
+
+/// A batch that never fills starts at max(1, E + 1/2) after the last, where E is the time to the next arrival. At rate 1
+/// the server so idles for exp(-1/2) on average, with 1/2 of a job in line on average.
+#[test]
+fn a_timeout_starts_batches_that_never_fill() {
+    let (model, idle) = (batches("size = 40, timeout = 0.5", 1.0, "1"), (-0.5f64).exp());
+    assert_exact("utilization", &model, 1.0 / (1.0 + idle));
+    assert_exact("mean_queue", &model, (0.5 + 0.5 * idle) / (1.0 + idle));
+    assert_eq!(answer("mean_wait", &batches("size = 40, timeout = 2", 1.0, "1")).exact(), None);
+}
+
+/// Every second arrival completes a batch, which waits as a job of E2/D/1. The other job first waits for that arrival.
+#[test]
+fn full_batches_wait_as_jobs_with_erlang_arrivals() {
+    // A wait of M/D/2 is one of E2/D/1 too.
+    let in_line = exact("mean_wait", "@s; discipline = 'fifo'; servers = 2; #a; arrivals.poisson = 1.5; size = 1");
+    assert_exact("mean_wait", &batches("size = 2", 1.5, "1"), in_line + 0.5 / 1.5);
+    assert_exact("utilization", &batches("size = 2", 1.5, "1"), 0.75);
+}
+
+/// The values are integrals over the point of arrival, with the variance summed from the noise's autocovariances.
+#[test]
+fn a_gaussian_speed_supplies_normal_work() {
+    let model = |hurst: f64, std: f64| {
+        format!(
+            "@s; discipline = 'delay'; speed.gaussian = {{ mean = 1, std = {std}, hurst = {hurst}, step = 1 }}; \
+             #a; arrivals.poisson = 1; size = 4"
+        )
+    };
+    assert_exact("sojourn_tail(4)", &model(0.7, 0.1), 0.5);
+    assert_exact("sojourn_tail(4.25)", &model(0.2, 0.1), 1.89055504866e-02);
+    assert_exact("sojourn_tail(5.5)", &model(0.8, 0.1), 5.50176617852e-05);
+    assert_eq!(answer("sojourn_tail(4.25)", &model(0.8, 0.5)).exact(), None);
+}

@@ -118,3 +118,11 @@ fn networks_give_the_wait_of_one_visit() {
                   route = ['run', 'shop']; sizes = { run = EXP, shop = EXP }";
     assert_exact("wait_tail(0)", repair, 4.5 / 8.5);
 }
+
+#[test]
+fn a_tail_under_lifo_is_declined_for_its_order_and_not_its_sizes() {
+    let model = "@s; discipline = 'lifo'; #a; arrivals.poisson = 0.5; size = 1";
+    for metric in ["wait_tail(2)", "sojourn_tail(2)"] {
+        assert!(answer(metric, model).declined[0].reason.contains("order of arrival"));
+    }
+}

@@ -1,5 +1,6 @@
 //! The theory of the `queue` model.
 
+mod batch_service;
 mod batches;
 mod birth_death;
 mod by_size;
@@ -7,6 +8,7 @@ mod chain;
 mod copies;
 mod count;
 mod formulas;
+mod gaussian_supply;
 mod large_jobs;
 mod means;
 mod mixture;
@@ -87,6 +89,8 @@ fn by_formulas(query: &Query<Queue, Metric>, methods: Methods, allowance: Allowa
         decline_all("needs a steady state, and listed arrivals come to an end");
     } else if query.frame != Frame::SteadyState {
         time::solve(query, methods, allowance, &mut answers);
+    } else if query.features.has(Feature::BatchService) {
+        batch_service::add(queue, task, &mut answers);
     } else if query.features.has(Feature::Timeouts) {
         reductions::add_timeouts(queue, task, &mut answers);
     } else if let Some(setting) = Setting::of(queue) {
@@ -112,6 +116,7 @@ fn add_station(setting: &Setting, task: Task, answers: &mut [Answer]) {
     add_means(setting, metrics, answers);
     add_renewal(setting, metrics, answers);
     add_flow_balance(setting, metrics, answers);
+    gaussian_supply::add(setting, metrics, answers);
     transforms::add(setting, task, answers);
     add_classical_approximation(setting, metrics, answers);
 }
@@ -119,7 +124,11 @@ fn add_station(setting: &Setting, task: Task, answers: &mut [Answer]) {
 fn add_count(setting: &Setting, metrics: &[Metric], answers: &mut [Answer]) {
     let insensitive = LazyCell::new(|| Chain::insensitive(setting)?.solve());
     let markovian = LazyCell::new(|| Chain::markovian(setting)?.solve());
-    let in_order = LazyCell::new(|| Sojourn::in_order(setting, markovian.as_ref().map_err(String::clone)?));
+    // The order of service is named first, since other sizes would not help.
+    let in_order = LazyCell::new(|| {
+        Sojourn::assume_in_order(setting)?;
+        with(&markovian, |count| Sojourn::in_order(setting, count))
+    });
     let line = LazyCell::new(|| with(&markovian, Wait::of));
     let symmetric = setting.is_symmetric() || matches!(setting.station.discipline, Discipline::Ps | Discipline::Dps);
     for (metric, answer) in metrics.iter().zip(answers) {
@@ -137,7 +146,7 @@ fn add_count(setting: &Setting, metrics: &[Metric], answers: &mut [Answer]) {
                 answer.add("insensitivity", Kind::Exact, value);
             }
             if answer.values.is_empty() {
-                let applies = with(&markovian, |_| Wait::assume_applies(setting, metric.quantity));
+                let applies = Wait::assume_applies(setting, metric.quantity);
                 let value = applies.and_then(|()| with(&line, |law| law.value(metric.quantity)));
                 answer.add("birth_death", Kind::Exact, value);
             }

@@ -12,7 +12,7 @@ const POOLED_SERVERS: &str = "pooled_servers";
 const CONSTANT_TIMEOUT: &str = "constant_timeout";
 
 /// The exact values at a station that has only what every method for one station supports.
-fn exact_values(setting: &Setting, metrics: &[Metric], allowance: Allowance) -> Vec<Found> {
+pub(super) fn exact_values(setting: &Setting, metrics: &[Metric], allowance: Allowance) -> Vec<Found> {
     let mut answers = vec![Answer::default(); metrics.len()];
     let allowance = Allowance { second_opinions: false, ..allowance };
     let task = Task { metrics, features: &Features::default(), methods: Methods::Exact, allowance };

@@ -56,6 +56,11 @@ impl Sojourn {
         Ok(Self::Service { size: Mixture::of_several(&laws)?, speed: setting.speed()? })
     }
 
+    pub(super) fn assume_in_order(setting: &Setting) -> Found<()> {
+        let reason = "gives the distribution of a sojourn only for service in order of arrival";
+        assume(setting.has_own_servers() || setting.serves_in_order(), reason)
+    }
+
     /// M/M/c/K in order of arrival, with balking and exponential patience.
     pub(super) fn in_order(setting: &Setting, count: &Count) -> Found<Self> {
         let chain = &count.chain;
@@ -69,7 +74,6 @@ impl Sojourn {
         if setting.has_own_servers() {
             return Ok(Self::exponential(ending));
         }
-        assume(setting.serves_in_order(), "gives the distribution of a sojourn only for service in order of arrival")?;
         if setting.assume_no_loss().is_ok() {
             return Ok(Self::without_losses(&count.law, chain.arrival / ending, servers, ending));
         }

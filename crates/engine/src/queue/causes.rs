@@ -173,13 +173,6 @@ impl<'a> Traffic<'a> {
     }
 
     pub(super) fn exposure(&self, &Metric { quantity, scope }: &Metric) -> Exposure {
-        let response = match quantity {
-            Quantity::MeanJobs | Quantity::MeanQueue => Response::Backlog,
-            Quantity::MeanSojourn | Quantity::MeanWait | Quantity::MeanResidence => Response::Delay,
-            Quantity::Throughput | Quantity::LossRate => Response::Flow,
-            Quantity::PermanentRate | Quantity::ArrivalRate | Quantity::MeanSlowdown => Response::Other,
-            _ => Response::Chance,
-        };
         // A fork or a region is taken to answer as the journeys do.
         let scope = Scope { station: scope.station.filter(|place| *place < self.stations.len()), ..scope };
         let visits = |(class, rate): (&Class, &f64)| {
@@ -193,7 +186,17 @@ impl<'a> Traffic<'a> {
             (None, Some(place)) => self.stations[place].visits,
             (None, None) => self.entry_rates.iter().sum(),
         };
-        Exposure { response, scope, flow, coupling: 1.0 / self.stations.len() as f64 }
+        Exposure { response: response(quantity), scope, flow, coupling: 1.0 / self.stations.len() as f64 }
+    }
+}
+
+pub(super) fn response(quantity: Quantity) -> Response {
+    match quantity {
+        Quantity::MeanJobs | Quantity::MeanQueue => Response::Backlog,
+        Quantity::MeanSojourn | Quantity::MeanWait | Quantity::MeanResidence => Response::Delay,
+        Quantity::Throughput | Quantity::LossRate => Response::Flow,
+        Quantity::PermanentRate | Quantity::ArrivalRate | Quantity::MeanSlowdown => Response::Other,
+        _ => Response::Chance,
     }
 }
 

@@ -85,7 +85,7 @@ impl Arrivals {
     }
 
     /// The time of the last arrival, if the times are given.
-    pub fn last_listed(&self) -> Option<f64> {
+    pub(crate) fn last_listed(&self) -> Option<f64> {
         match self {
             Self::Times(times) => times.last().copied(),
             Self::Trace(trace) => Some(trace.duration()),

@@ -157,7 +157,7 @@ impl Class {
     }
 
     /// Whether a job may be blocked, balk or renege at this station.
-    pub fn may_be_lost_at(&self, station: &Station) -> bool {
+    pub(crate) fn may_be_lost_at(&self, station: &Station) -> bool {
         station.turns_away() || self.patience.as_ref().is_some_and(|patience| patience.bites_at(station))
     }
 

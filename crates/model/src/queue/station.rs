@@ -216,6 +216,12 @@ impl Station {
         Self { servers: Scheduled::Plain(self.servers() * self.copies), copies: 1, ..self.clone() }
     }
 
+    /// The station with a server for each place in its batches.
+    pub fn unbatched(&self) -> Self {
+        let places = self.servers() * self.batch.map_or(1, |batch| batch.size);
+        Self { servers: Scheduled::Plain(places), batch: None, ..self.clone() }
+    }
+
     /// Those of its servers, speed and limit.
     pub fn schedules(&self) -> impl Iterator<Item = &Schedule> {
         [self.server_schedule(), self.speed.schedule(), self.limit_schedule()].into_iter().flatten()

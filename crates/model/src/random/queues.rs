@@ -25,13 +25,15 @@ const DISCIPLINES: [&str; 19] = [
 ];
 
 pub(super) fn queue(dice: &mut Dice) -> Drawn {
-    match dice.below(20) {
+    match dice.below(21) {
         0..2 => network(dice),
         2..4 => over_time(dice),
         4 => shifts(dice),
         5..7 => coordination::farm(dice),
         7..13 => coordination::queue(dice),
         13..15 => order_of_service(dice),
+        15 if dice.chance(0.5) => bulk_service(dice),
+        15 => noisy_speed(dice),
         _ => single_station(dice),
     }
 }
@@ -137,6 +139,31 @@ fn order_of_service(dice: &mut Dice) -> Drawn {
         }
     }
     (names("mean_jobs mean_wait mean_sojourn mean_sojourn[c0] mean_sojourn[c1] throughput[c0] utilization"), body)
+}
+
+/// One server that takes batches for a constant time, where the timeout shows in the waits.
+fn bulk_service(dice: &mut Dice) -> Drawn {
+    let (size, speed) = (dice.pick(&[1.0, 2.0, 3.0, 8.0]), dice.pick(&[1.0, 2.0]));
+    let timeout = dice.pick(&["", ", timeout = 0.25", ", timeout = 0.5", ", timeout = 1", ", timeout = 1"]);
+    let mut body = format!(
+        "[model.queue.stations.oven]\ndiscipline = \"fifo\"\nspeed = {speed}\nbatch = {{ size = {size}{timeout} }}\n"
+    );
+    for class in 0..1 + dice.below(2) {
+        let rate = size * dice.pick(&[0.1, 0.2, 0.4]);
+        body += &format!("\n[model.queue.classes.c{class}]\narrivals = {{ poisson = {rate} }}\nsize = {speed}\n");
+    }
+    (names("mean_jobs mean_queue mean_wait mean_sojourn[c0] throughput utilization utilization[c0]"), body)
+}
+
+/// Jobs that take several steps of a Gaussian speed, whose memory shows in the tails of their sojourns.
+fn noisy_speed(dice: &mut Dice) -> Drawn {
+    let (hurst, step) = (dice.pick(&[0.2, 0.3, 0.5, 0.6]), dice.pick(&[0.5, 1.0]));
+    let body = format!(
+        "[model.queue.stations.link]\ndiscipline = \"delay\"\n\
+         speed = {{ gaussian = {{ mean = 1, std = 0.125, hurst = {hurst}, step = {step} }} }}\n\n\
+         [model.queue.classes.c0]\narrivals = {{ poisson = 0.5 }}\nsize = 4\n"
+    );
+    (names("sojourn_tail(3.8) sojourn_tail(4.1) sojourn_tail(4.25) throughput"), body)
 }
 
 fn station(dice: &mut Dice, name: &str, discipline: &str, speed: f64) -> String {

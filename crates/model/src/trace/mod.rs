@@ -110,7 +110,7 @@ pub struct StationSizes<'a> {
 
 impl Trace {
     /// For a class that has sizes of its own: a column is then read only if `size` names it. Comes before the check.
-    pub fn skip_default_sizes(&mut self) {
+    pub(crate) fn skip_default_sizes(&mut self) {
         self.sized_elsewhere = true;
     }
 

@@ -10,7 +10,7 @@ use fluxq_model::queue::Arrivals;
 
 use super::line::Line;
 use super::numerics::{Accuracy, PoissonEvents};
-use super::phases::{Ahead, BusyServers, Chain, Followed, PhaseType, Powers, Seen};
+use super::phases::{Ahead, BusyServers, Chain, Followed, Phases, Powers, Seen};
 use super::{Method, Solved, metrics};
 use crate::budget::{Budget, assume_fits_in_memory};
 use crate::queue::setting::{Found, Setting};
@@ -183,7 +183,7 @@ impl Chain for Embedded<'_> {
         BusyServers { within: Matrix::zeros(1, 1), turn_over }
     }
 
-    fn service(&self, _: Option<usize>) -> PhaseType {
-        PhaseType::exponential(self.service_rate)
+    fn service(&self, _: Option<usize>) -> Phases {
+        Phases::exponential(self.service_rate)
     }
 }

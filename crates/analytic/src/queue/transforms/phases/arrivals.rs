@@ -3,7 +3,7 @@
 use fluxq_linalg::{Matrix, from_rows, row_sums};
 use fluxq_model::queue::{Arrivals, Class};
 
-use super::phase_type::PhaseType;
+use super::distribution::Phases;
 use crate::queue::setting::{Found, Setting};
 
 #[derive(Debug)]
@@ -19,13 +19,14 @@ impl ArrivalProcess {
     /// The number of phases.
     pub(super) fn count(setting: &Setting) -> Found {
         let of_class = |(_, class): (usize, &Class)| match &class.arrivals {
-            _ if class.poisson_rate().is_some() => Some(1.0),
-            Some(Arrivals::Interarrival(time)) => PhaseType::count(time),
-            Some(Arrivals::Map(map)) => Some(map.d0.len() as f64),
-            _ => None,
+            _ if class.poisson_rate().is_some() => Ok(1.0),
+            Some(Arrivals::Interarrival(time)) => {
+                Phases::count(time).map_err(|cause| format!("needs phase-type times between arrivals, and one {cause}"))
+            }
+            Some(Arrivals::Map(map)) => Ok(map.d0.len() as f64),
+            _ => Err("needs Poisson arrivals, a `map`, or phase-type times between arrivals".into()),
         };
-        let count = setting.active().map(of_class).product::<Option<f64>>();
-        count.ok_or_else(|| "needs Poisson arrivals, a `map`, or phase-type times between arrivals".into())
+        setting.active().map(of_class).product()
     }
 
     /// For arrivals that have a [`Self::count`].
@@ -64,7 +65,7 @@ fn moves_of(class: &Class) -> (Matrix, Matrix) {
             (silent, from_rows(&map.d1))
         }
         Some(Arrivals::Interarrival(time)) => {
-            let PhaseType { initial, moves, exits } = PhaseType::of(&[(1.0, time)], 1.0);
+            let Phases { initial, moves, exits } = Phases::of(&[(1.0, time)], 1.0);
             let mut silent = Matrix::zeros(exits.len(), exits.len());
             moves.iter().for_each(|&(from, to, rate)| silent[(from, to)] += rate);
             (silent, Matrix::from_fn(exits.len(), exits.len(), |from, to| exits[from] * initial[to]))

@@ -9,8 +9,8 @@ use fluxq_linalg::{Matrix, add_wide_product, column, row_sums, row_times, times_
 
 use super::super::numerics::{Accuracy, Chance, Progress, Ticks};
 use super::super::solution::{Event, Fate, Solution};
+use super::distribution::{Move, Phases};
 use super::geometric::{Powers, product_operations, times_until_exit};
-use super::phase_type::{Move, PhaseType};
 use crate::budget::Budget;
 use crate::queue::setting::Found;
 
@@ -46,7 +46,7 @@ pub(crate) trait Chain {
     fn seen_by(&self, class: Option<usize>) -> Seen<'_>;
     fn busy_servers(&self) -> BusyServers;
     /// The time that a job of the class is in service.
-    fn service(&self, class: Option<usize>) -> PhaseType;
+    fn service(&self, class: Option<usize>) -> Phases;
 }
 
 /// A chain, with the arrivals that have been followed through it.

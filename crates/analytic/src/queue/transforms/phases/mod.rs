@@ -4,19 +4,19 @@
 //! service.
 
 mod arrivals;
+mod distribution;
 mod followed;
 mod geometric;
 mod levels;
-mod phase_type;
 mod servers;
 
 use fluxq_linalg::{Matrix, row_times};
 
 use self::arrivals::ArrivalProcess;
+pub(super) use self::distribution::Phases;
 pub(super) use self::followed::{Ahead, BusyServers, Chain, Followed, Seen};
 pub(super) use self::geometric::Powers;
 use self::levels::Levels;
-pub(super) use self::phase_type::PhaseType;
 use self::servers::Servers;
 use super::line::{Line, sizes, sizes_are_alike};
 use super::numerics::Accuracy;
@@ -47,11 +47,11 @@ impl<'a> QuasiBirthDeath<'a> {
         let (mut laws, alike) = (sizes(setting, None), sizes_are_alike(setting));
         assume(alike || setting.poisson_rate().is_ok(), "needs Poisson classes, or one distribution of sizes")?;
         laws.truncate(if alike { 1 } else { laws.len() });
-        let phases = laws.iter().map(|(_, law)| PhaseType::count(law)).sum::<Option<f64>>();
-        let phases = phases.ok_or("needs phase-type sizes")?;
+        let phases = laws.iter().map(|(_, law)| Phases::count(law)).sum::<Found>();
+        let phases = phases.map_err(|cause| format!("needs phase-type sizes, and one {cause}"))?;
         Levels::pay(ArrivalProcess::count(setting)?, phases, line, budget)?;
         let arrivals = ArrivalProcess::of(setting);
-        let servers = Servers::of(&PhaseType::of(&laws, line.speed), line.servers as usize);
+        let servers = Servers::of(&Phases::of(&laws, line.speed), line.servers as usize);
         let levels = Levels::solve(&arrivals, &servers, line.room, budget)?;
         Ok(Box::new(Followed::new(Self { setting, speed: line.speed, arrivals, servers, levels, budget }, budget)))
     }
@@ -103,8 +103,8 @@ impl Chain for QuasiBirthDeath<'_> {
         self.servers.all_busy()
     }
 
-    fn service(&self, class: Option<usize>) -> PhaseType {
+    fn service(&self, class: Option<usize>) -> Phases {
         let laws = sizes(self.setting, class);
-        PhaseType::of(if sizes_are_alike(self.setting) { &laws[..1] } else { &laws }, self.speed)
+        Phases::of(if sizes_are_alike(self.setting) { &laws[..1] } else { &laws }, self.speed)
     }
 }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 
 use fluxq_linalg::{Matrix, product};
 
+use super::distribution::Phases;
 use super::followed::BusyServers;
-use super::phase_type::PhaseType;
 
 /// Each list goes by the number of busy servers.
 #[derive(Debug)]
@@ -20,7 +20,7 @@ pub(super) struct Servers {
 }
 
 impl Servers {
-    pub(super) fn of(service: &PhaseType, count: usize) -> Self {
+    pub(super) fn of(service: &Phases, count: usize) -> Self {
         let phases = 0..service.exits.len();
         let with_one_in = |state: &[usize], phase: usize| {
             let mut state = state.to_vec();
