@@ -21,7 +21,11 @@ impl PartialEq for Protected {
 
 impl Protected {
     pub(crate) fn inputs(files: impl IntoIterator<Item = impl AsRef<Path>>) -> Self {
-        Self::default().and(files, "an input")
+        Self::default().and_inputs(files)
+    }
+
+    pub(crate) fn and_inputs(self, files: impl IntoIterator<Item = impl AsRef<Path>>) -> Self {
+        self.and(files, "the input, or a file that the input names")
     }
 
     /// `what` says what each of these files is.

@@ -164,7 +164,7 @@ fn output_is_whole_or_untouched_and_a_bad_path_is_found_first() {
     fs::write(path("scenario.toml"), ON_OFF).unwrap();
     assert_refused(
         &fluxq(&["solve", &path("scenario.toml"), "-f", "csv", "-o", &path("scenario.toml")], ""),
-        &["it is an input"],
+        &["it is the input"],
     );
 }
 

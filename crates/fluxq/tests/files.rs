@@ -77,7 +77,7 @@ fn no_output_replaces_a_file_that_the_run_reads() {
         "validate traced.toml -o traced.toml",
     ] {
         let done = shell(&folder, line);
-        assert!(done.status == 2 && done.stderr.contains("it is an input"), "{line}: {}", done.stderr);
+        assert!(done.status == 2 && done.stderr.contains("it is the input"), "{line}: {}", done.stderr);
     }
     let results = fluxq::Runner::new().run(&fluxq::Scenario::open(folder.path().join("traced.toml")).unwrap()).unwrap();
     assert!(results.save(folder.path().join("requests.csv"), fluxq::Format::Csv).is_err());

@@ -247,7 +247,7 @@ fn what_cannot_be_fitted_is_refused_with_its_remedy() {
         (&["missing.csv"], "cannot read missing.csv"),
         (&["log.csv", "--set", "trace.size=bytes"], "bytes"),
         (&["log.csv", "--output", "fit.json"], "use .toml or .html"),
-        (&["log.csv", "--output", "log.csv", "--format", "toml"], "it is an input"),
+        (&["log.csv", "--output", "log.csv", "--format", "toml"], "it is the input"),
     ];
     for (arguments, words) in refusals {
         let done = desk.run(&[&["fit"], arguments].concat());

@@ -119,6 +119,7 @@ fn a_foreign_damaged_or_newer_checkpoint_is_refused_and_left_alone() {
     let whole = fs::read_to_string(resume[1]).unwrap();
     for (text, words) in [
         (whole.replacen("\"format\":2", "\"format\":3", 1), "format 3"),
+        (whole.replacen("\"seed\":1", "\"seed\":2", 1), "the header of this checkpoint, of format 2, is damaged"),
         (whole.replacen("\"settled\":true", "\"settled\":false", 1), "line 2 of the checkpoint is damaged"),
         ("a shopping list\n".to_owned(), "not a fluxq checkpoint"),
     ] {

@@ -46,7 +46,7 @@ def test_a_file_gives_the_text_of_the_command_line(tmp_path, command):
     fit.save(tmp_path / "fit.html")
     assert (tmp_path / "fit.toml").read_text() == fit.to_toml()
     assert "<svg" in (tmp_path / "fit.html").read_text() and "<svg" in fit._repr_html_()
-    with pytest.raises(OSError, match="it is an input"):
+    with pytest.raises(OSError, match="it is the input"):
         fit.save(log)
 
 

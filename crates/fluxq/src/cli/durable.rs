@@ -96,7 +96,7 @@ pub(super) fn merge(job: &MergeJob) -> Result<u8, Failure> {
     let shards = Shards::gather(&job.shards).map_err(|error| Failure::Usage(error.to_string()))?;
     let scenario = shards.scenario();
     let data = scenario.files().into_iter().map(|name| scenario.folder.join(name));
-    let protected = stored.and(data, "an input");
+    let protected = stored.and_inputs(data);
     let outlet = Outlet::prepare(&job.delivery, &protected, &scenario.described)?;
     let (results, _) = watched(&job.threads, |progress| Ok(shards.merge(progress)?))?;
     outlet.deliver(&results)

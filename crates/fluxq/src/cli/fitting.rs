@@ -57,7 +57,7 @@ pub(super) fn fit(job: &FitJob) -> Result<u8, Failure> {
     }
     let opened = Opened::new(source)?;
     let destination =
-        Destination::prepare(job.output.as_deref(), &opened.inputs().and([file_or_stdin(&job.file)], "an input"))?;
+        Destination::prepare(job.output.as_deref(), &opened.inputs().and_inputs([file_or_stdin(&job.file)]))?;
     let home = if let Destination::File(file) = &destination { file.parent() } else { None };
     let (fitted, elapsed) = watched(&job.threads, |progress| Ok(opened.fit(home.unwrap_or(Path::new("")), progress)?))?;
     destination.write(if let FitFormat::Html = format { &fitted.html } else { &fitted.toml })?;

@@ -31,7 +31,7 @@ fn the_commands_take_a_model_as_they_take_its_import() {
     assert_eq!(fluxq::JmtImport::open(&model).unwrap().text(), fs::read_to_string(&scenario).unwrap());
     assert!(fluxq::Runner::new().solve(&fluxq::Scenario::open(&model).unwrap()).is_ok());
     for command in [&["import"][..], &["solve", "--format", "csv"]] {
-        assert_has(&fluxq(&[command, &[&model, "--output", &model]].concat(), "").stderr, "it is an input");
+        assert_has(&fluxq(&[command, &[&model, "--output", &model]].concat(), "").stderr, "it is the input");
     }
     for command in ["import", "solve"] {
         assert_has(&fluxq(&[command, "-"], mm1("q[1]")).stderr, "warning: the node `q[1]` is called `q(1)`");

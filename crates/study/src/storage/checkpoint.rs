@@ -211,7 +211,8 @@ fn read(file: &File) -> Result<(Header, Store, u64), String> {
     let unchecked: Json =
         first.split_once(' ').and_then(|(_, text)| serde_json::from_str(text).ok()).ok_or_else(foreign)?;
     check_format(&unchecked["format"])?;
-    let (header, mut store, mut number) = (decode(&first).ok_or_else(foreign)?, Store::default(), 1);
+    let damaged = || format!("the header of this checkpoint, of format {}, is damaged; {AFRESH}", unchecked["format"]);
+    let (header, mut store, mut number) = (decode(&first).ok_or_else(damaged)?, Store::default(), 1);
     while let Some((line, length)) = next_line()? {
         (whole, number) = (whole + length, number + 1);
         store.add(decode(&line).ok_or_else(|| {
