@@ -99,9 +99,11 @@ fn batches_of_one_are_a_plain_queue_whatever_the_timeout() {
 /// the server so idles for exp(-1/2) on average, with 1/2 of a job in line on average.
 #[test]
 fn a_timeout_starts_batches_that_never_fill() {
-    let (model, idle) = (batches("size = 40, timeout = 0.5", 1.0, "1"), (-0.5f64).exp());
-    assert_exact("utilization", &model, 1.0 / (1.0 + idle));
-    assert_exact("mean_queue", &model, (0.5 + 0.5 * idle) / (1.0 + idle));
+    for size in [20, 500] {
+        let (model, idle) = (batches(&format!("size = {size}, timeout = 0.5"), 1.0, "1"), (-0.5f64).exp());
+        assert_exact("utilization", &model, 1.0 / (1.0 + idle));
+        assert_exact("mean_queue", &model, (0.5 + 0.5 * idle) / (1.0 + idle));
+    }
     assert_eq!(answer("mean_wait", &batches("size = 40, timeout = 2", 1.0, "1")).exact(), None);
 }
 

@@ -16,6 +16,8 @@ use crate::{Answer, Kind};
 const METHOD: &str = "bulk_service";
 /// Keeps exp(-lambda D) within the range of a double.
 const LARGEST_BATCH: u64 = 500;
+/// If a service brings a whole batch of arrivals with a smaller chance, no job is left in line.
+const NEVER_FULL: f64 = 1e-30;
 
 /// From the start of one batch to that of the next, as means.
 struct Cycle {
@@ -55,14 +57,8 @@ fn cycle(setting: &Setting, task: Task) -> Found<Cycle> {
     assume(size <= LARGEST_BATCH, &format!("takes batches of at most {LARGEST_BATCH}"))?;
     // Otherwise the ages of the jobs that a batch leaves in line would matter.
     assume(timeout.is_none_or(|it| it <= service), "needs no `timeout`, or one that is no longer than a service")?;
-
-    let quantities = std::iter::once(Quantity::MeanQueue).chain((0..=size).map(Quantity::JobsPmf));
-    let scope = Scope { station: None, class: None };
-    let metrics = Vec::from_iter(quantities.map(|quantity| Metric { quantity, scope }));
-    let servers = setting.station.unbatched();
-    let values = exact_values(&Setting::new(&servers, setting.classes.clone()), &metrics, task.allowance);
-    let values = values.into_iter().collect::<Found<Vec<f64>>>()?;
-    let (left_in_line, at_the_end) = (values[0], &values[1..]);
+    assume(rate * service > 0.0, "needs a positive load")?;
+    let (left_in_line, at_the_end) = as_many_servers(setting, rate * service, size, task)?;
 
     // The mean time for which the server is idle with 0, 1, ..., B - 1 jobs in line.
     let idle_with = (0..size as usize).scan(0.0, |chance: &mut f64, jobs| {
@@ -81,4 +77,21 @@ fn cycle(setting: &Setting, task: Task) -> Found<Cycle> {
         cycle.waiting += jobs as f64 * time;
     }
     Ok(cycle)
+}
+
+/// E[R], and the chances that R + A is 0, 1, ..., B. The `load` is E[A].
+fn as_many_servers(setting: &Setting, load: f64, size: u64, task: Task) -> Found<(f64, Vec<f64>)> {
+    let mut arrivals = vec![(-load).exp()];
+    (1..=size as usize).for_each(|jobs| arrivals.push(arrivals[jobs - 1] * load / jobs as f64));
+    if load < size as f64 && arrivals[size as usize] < NEVER_FULL {
+        return Ok((0.0, arrivals));
+    }
+    let quantities = std::iter::once(Quantity::MeanQueue).chain((0..=size).map(Quantity::JobsPmf));
+    let scope = Scope { station: None, class: None };
+    let metrics = Vec::from_iter(quantities.map(|quantity| Metric { quantity, scope }));
+    let servers = setting.station.unbatched();
+    let values = exact_values(&Setting::new(&servers, setting.classes.clone()), &metrics, task.allowance);
+    let values = values.into_iter().collect::<Found<Vec<f64>>>();
+    let mut values = values.map_err(|_| format!("rests on M/D/{size}, which `crommelin` declines at this load"))?;
+    Ok((values.remove(0), values))
 }
