@@ -2,8 +2,8 @@
 
 use std::hint::select_unpredictable;
 
-/// A tree whose nodes each hold the least key below them, and the number of leaves that have it. No branch depends on a
-/// key, since it could not be predicted.
+/// A tree whose nodes each hold the least key below them, and the number of leaves that have it. On the way up or down no
+/// branch depends on a key, since it could not be predicted.
 #[derive(Debug, Clone)]
 pub(super) struct LeastTree {
     /// Nodes in groups of four, level by level. The node at place p joins group p + 1, and the last level is the leaves.
@@ -58,6 +58,9 @@ impl LeastTree {
     #[inline]
     pub(super) fn set(&mut self, leaf: usize, key: f64) {
         let (mut place, mut node) = (self.first_leaf + leaf, Node::leaf(key));
+        if self.groups[place / 4][place % 4].bits == node.bits {
+            return;
+        }
         loop {
             let (group, own) = (&mut self.groups[place / 4], place % 4);
             group[own] = node;
