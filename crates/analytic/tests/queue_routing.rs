@@ -275,7 +275,9 @@ fn a_copy_is_a_single_station_where_jobs_come_blindly() {
     assert_silent("pollaczek_khinchine", "mean_sojourn", &model(3, "speed = 2", "forks.j]", "EXP"));
     let cancelling = model(3, "speed = 2", "forks.j]; wait_for = 1; cancel = true", "EXP");
     for metric in ["mean_wait[x]", "throughput[x]", "utilization", "cancel_probability[x]", "wasted_work"] {
-        assert_eq!(answer(metric, &cancelling).exact(), None, "{metric}");
+        // Only the fit, which draws each task's size anew, may speak.
+        let values = answer(metric, &cancelling).values;
+        assert!(values.iter().all(|value| value.method == "phase_type_fit"), "{metric}: {values:?}");
     }
     let limited = model(2, "speed = 1; [model.queue.regions.r]; stations = ['x']; max_jobs = 2", random, "1");
     assert_eq!(answer("throughput", &limited).exact(), None);

@@ -52,6 +52,7 @@ fn value(cycle: &Cycle, setting: &Setting, metric: &Metric) -> Found {
 
 fn cycle(setting: &Setting, task: Task) -> Found<Cycle> {
     let ServiceBatch { size, timeout, .. } = setting.station.batch.ok_or("needs service in a `batch`")?;
+    // A class without arrivals counts too, since a larger job of it would lengthen its batch.
     let work = common(setting.classes.iter().map(|class| class.size().constant())).ok_or("needs one constant size")?;
     let (rate, service) = (setting.poisson_rate()?, work / setting.speed()?);
     assume(size <= LARGEST_BATCH, &format!("takes batches of at most {LARGEST_BATCH}"))?;

@@ -7,7 +7,7 @@ use fluxq_model::distribution::normal_tail;
 use fluxq_model::queue::{GaussianSpeed, Metric, Quantity, Speed};
 
 use super::quadrature::integrate;
-use super::setting::{Found, Setting, assume, common};
+use super::setting::{Found, Setting, assume};
 use crate::{Answer, Kind};
 
 /// The share of a value by which the cut of the speed at 0 may change it.
@@ -27,8 +27,7 @@ pub(super) fn add(setting: &Setting, metrics: &[Metric], answers: &mut [Answer])
 fn sojourn_tail(setting: &Setting, speed: &GaussianSpeed, class: Option<usize>, time: f64) -> Found {
     setting.assume_no_loss()?;
     setting.poisson_rate()?;
-    let counted = setting.active().filter(|(at, _)| class.is_none_or(|class| class == *at));
-    let size = common(counted.map(|(_, class)| class.size().constant())).ok_or("needs one constant size")?;
+    let size = setting.constant_size(class)?;
     let steps = time / speed.step;
     assume(speed.std > 0.0 && steps >= LEAST_STEPS, "needs some noise, and a time of at least a hundredth of a step")?;
     let surplus = (speed.mean * time - size) / (speed.std * speed.step);

@@ -124,11 +124,7 @@ fn add_station(setting: &Setting, task: Task, answers: &mut [Answer]) {
 fn add_count(setting: &Setting, metrics: &[Metric], answers: &mut [Answer]) {
     let insensitive = LazyCell::new(|| Chain::insensitive(setting)?.solve());
     let markovian = LazyCell::new(|| Chain::markovian(setting)?.solve());
-    // The order of service is named first, since other sizes would not help.
-    let in_order = LazyCell::new(|| {
-        Sojourn::assume_in_order(setting)?;
-        with(&markovian, |count| Sojourn::in_order(setting, count))
-    });
+    let in_order = LazyCell::new(|| Sojourn::in_order(setting, &markovian));
     let line = LazyCell::new(|| with(&markovian, Wait::of));
     let symmetric = setting.is_symmetric() || matches!(setting.station.discipline, Discipline::Ps | Discipline::Dps);
     for (metric, answer) in metrics.iter().zip(answers) {

@@ -115,6 +115,12 @@ impl<'a> Setting<'a> {
         rate.ok_or_else(|| "needs exponential sizes with one mean".into())
     }
 
+    /// The size that every job of a class has, or every job of all.
+    pub(super) fn constant_size(&self, class: Option<usize>) -> Found {
+        let counted = self.active().filter(|(at, _)| class.is_none_or(|class| class == *at));
+        common(counted.map(|(_, class)| class.size().constant())).ok_or_else(|| "needs one constant size".into())
+    }
+
     /// The classes that have jobs, with their places.
     pub(super) fn active(&self) -> impl Iterator<Item = (usize, &'a Class)> {
         self.classes.iter().copied().enumerate().filter(|(class, _)| self.rates[*class] > 0.0)

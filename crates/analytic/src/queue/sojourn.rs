@@ -56,13 +56,12 @@ impl Sojourn {
         Ok(Self::Service { size: Mixture::of_several(&laws)?, speed: setting.speed()? })
     }
 
-    pub(super) fn assume_in_order(setting: &Setting) -> Found<()> {
-        let reason = "gives the distribution of a sojourn only for service in order of arrival";
-        assume(setting.has_own_servers() || setting.serves_in_order(), reason)
-    }
-
     /// M/M/c/K in order of arrival, with balking and exponential patience.
-    pub(super) fn in_order(setting: &Setting, count: &Count) -> Found<Self> {
+    pub(super) fn in_order(setting: &Setting, count: &Found<Count>) -> Found<Self> {
+        // The order of service is named first, since other sizes would not help.
+        let reason = "gives the distribution of a sojourn only for service in order of arrival";
+        assume(setting.has_own_servers() || setting.serves_in_order(), reason)?;
+        let count = count.as_ref().map_err(String::clone)?;
         let chain = &count.chain;
         assume(chain.room > 0.0, "no job is admitted")?;
         setting.speed()?;

@@ -113,6 +113,14 @@ mod tests {
     }
 
     #[test]
+    fn neither_solver_mistakes_a_stiff_chain_for_a_settled_one() {
+        let rates = of_rows(&[&[(1, 1.0)], &[(0, 1.0), (2, 1e-14)], &[(3, 1.0)], &[(2, 1.0), (0, 3e-14)]]);
+        for solve in [eliminated, iterated] {
+            assert_digits(&solve(&rates).unwrap(), &[0.375, 0.375, 0.125, 0.125]);
+        }
+    }
+
+    #[test]
     fn iteration_balances_distant_states() {
         // Sweeps alone would need about a million passes.
         let (rates, law) = walks(200, &[0.999, 1.001]);

@@ -12,7 +12,7 @@ use super::numerics::{Accuracy, Chance, Poisson};
 use super::solution::{Event, Fate, Solution};
 use super::{Method, Solved, metrics};
 use crate::budget::{Budget, assume_fits_in_memory};
-use crate::queue::setting::{Found, Setting, assume, common};
+use crate::queue::setting::{Found, Setting, assume};
 use crate::search::bisect_upwards;
 
 pub(super) const METHOD: Method = Method {
@@ -21,7 +21,7 @@ pub(super) const METHOD: Method = Method {
         setting.serves_in_order()
             && setting.poisson_rate().is_ok()
             && setting.assume_no_loss().is_ok()
-            && size(setting).is_some()
+            && setting.constant_size(None).is_ok()
     },
     covers: metrics::all,
     solve: |setting, budget| ConstantSizes::solve(setting, budget),
@@ -31,10 +31,6 @@ pub(super) const METHOD: Method = Method {
 const MARGIN: f64 = 60.0;
 /// Past exp(-UNDERFLOW) a chance is 0.
 const UNDERFLOW: f64 = 620.0;
-
-fn size(setting: &Setting) -> Option<f64> {
-    common(setting.active().map(|(_, class)| class.size().constant()))
-}
 
 struct ConstantSizes<'a> {
     servers: usize,
@@ -52,7 +48,7 @@ impl<'a> ConstantSizes<'a> {
     fn solve(setting: &'a Setting<'a>, budget: &'a Budget<'a>) -> Solved<'a> {
         let (line, rate) = (Line::of_patient_jobs(setting)?, setting.poisson_rate()?);
         assume(line.room.is_infinite(), "needs no `max_jobs`")?;
-        let service = size(setting).ok_or("needs one constant size")? / line.speed;
+        let service = setting.constant_size(None)? / line.speed;
         let load = rate * service;
         let decay = bisect_upwards(0.0, 1.0, |decay| load * decay.exp_m1() > line.servers * decay);
         let decay = decay.filter(|decay| *decay < 300.0).ok_or("the load is too light for a float")?;
