@@ -10,6 +10,7 @@ use super::Task;
 use super::means::Means;
 use super::reductions::exact_values;
 use super::setting::{Found, Setting, assume, common};
+use super::transforms::Poisson;
 use crate::support::assume_supported;
 use crate::{Answer, Kind};
 
@@ -82,10 +83,9 @@ fn cycle(setting: &Setting, task: Task) -> Found<Cycle> {
 
 /// E[R], and the chances that R + A is 0, 1, ..., B. The `load` is E[A].
 fn as_many_servers(setting: &Setting, load: f64, size: u64, task: Task) -> Found<(f64, Vec<f64>)> {
-    let mut arrivals = vec![(-load).exp()];
-    (1..=size as usize).for_each(|jobs| arrivals.push(arrivals[jobs - 1] * load / jobs as f64));
-    if load < size as f64 && arrivals[size as usize] < NEVER_FULL {
-        return Ok((0.0, arrivals));
+    let arrivals = Poisson::with_mean(load);
+    if load < size as f64 && arrivals.of(size as usize) < NEVER_FULL {
+        return Ok((0.0, (0..=size as usize).map(|jobs| arrivals.of(jobs)).collect()));
     }
     let quantities = std::iter::once(Quantity::MeanQueue).chain((0..=size).map(Quantity::JobsPmf));
     let scope = Scope { station: None, class: None };

@@ -20,6 +20,7 @@ use std::cell::LazyCell;
 
 use fluxq_model::queue::{Metric, Quantity};
 
+pub(super) use self::numerics::Poisson;
 use self::solution::Solution;
 use super::setting::{Found, Setting};
 use super::{Task, with};
